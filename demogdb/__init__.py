@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from demogdb.common.cautions import Caution
     from demogdb.common.parallel import workers
     from demogdb.common.result import Estimate, Result
-    from demogdb.database import Database, backup, start, upgrade
+    from demogdb.database import Database
+    from demogdb.database.administration import backup, upgrade
+    from demogdb.database.starting import start
     from demogdb.demonstration import demo
     from demogdb.estimators.breeding.comparison import compare
     from demogdb.estimators.breeding.first_birth import first_birth
@@ -45,7 +47,9 @@ else:
 
 _HOMES = {
     "common.cautions": ("Caution",),
-    "database": ("Database", "backup", "start", "upgrade"),
+    "database": ("Database",),
+    "database.administration": ("backup", "upgrade"),
+    "database.starting": ("start",),
     "demonstration": ("demo",),
     "estimators.breeding.comparison": ("compare",),
     "estimators.fecundity": ("fecundity",),

@@ -14,7 +14,7 @@ app.add_typer(db_app, name="db")
 @db_app.command()
 def upgrade(ctx: typer.Context) -> None:
     """Bring an older database to this release's format. A SQLite file is backed up first."""
-    from demogdb.database import upgrade_with_details
+    from demogdb.database.administration import upgrade_with_details
 
     done = upgrade_with_details(where(ctx))
     if done.backup is not None:
@@ -32,7 +32,7 @@ def back_up(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a consistent copy into one SQLite file, even while others write."""
-    from demogdb.database import backup
+    from demogdb.database.administration import backup
 
     say(f"Backed up to {backup(file, where(ctx), overwrite=overwrite)}.")
 

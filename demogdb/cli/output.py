@@ -14,7 +14,7 @@ from demogdb.common.cautions import Caution
 from demogdb.common.plain import columns_of, to_json
 
 if TYPE_CHECKING:
-    from demogdb.database import Revised
+    from demogdb.database.correcting import Revised
     from demogdb.store.runs import Run
 
 _WIDTH = 100

@@ -118,7 +118,7 @@ def run(
     form: FormatOption = Format.table,
 ) -> None:
     """Do whatever is due: import, re-estimate, report and mail. Exits 1 if any of it failed."""
-    from demogdb.database import tell_schedules_to_upgrade
+    from demogdb.database.schedules import tell_schedules_to_upgrade
 
     if quiet:
         # Cron mails whatever is printed. The display is put back when the command ends.

@@ -44,11 +44,11 @@ def start(
     **options: Any,
 ) -> None:
     """Go from your own files to a report, answering only what the files cannot tell."""
-    from demogdb import database
     from demogdb.cli.imports import show_import
     from demogdb.cli.output import show_json
+    from demogdb.database import starting
 
-    started = database.start(
+    started = starting.start(
         files,
         population,
         database=where(ctx),
