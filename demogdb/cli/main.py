@@ -1,5 +1,7 @@
 """The `demogdb` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -109,6 +111,10 @@ for commands in (
 def main() -> None:
     # The matrices here are small: BLAS threads would only cost start-up time and fight the worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Libraries load hundreds of thousands of lasting objects. Searching them for garbage as often as Python
+    # would, and once more on leaving, takes a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -103,5 +103,5 @@ class StoredRows:
 
 def _spread(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     codes, distinct = pd.factorize(rows["attributes"])
-    spread = pd.DataFrame([json.loads(text) for text in distinct], dtype="str").iloc[codes]
+    spread = pd.DataFrame(json.loads(f"[{','.join(distinct.to_numpy())}]"), dtype="str").iloc[codes]
     return spread.set_axis(pd.Index(rows[key])).groupby(level=0).last()
