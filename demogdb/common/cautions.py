@@ -8,6 +8,8 @@ Severity = Literal["doubtful", "unusable"]
 
 # From the best to the worst.
 VERDICTS: tuple[Verdict, ...] = ("sound", "doubtful", "unusable")
+# Whatever biases survival or births biases all of these.
+OF_GROWTH = ("lambda", "stochastic_lambda", "raw_lambda", "r0")
 
 
 class Caution(str):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.result import Floats
 from demogdb.common.spans import format_numbers
 from demogdb.query.animals import Animals
@@ -16,7 +16,7 @@ from demogdb.store import schema
 # Empty seasons between a study and a record or two, or any number that share one date, that are not of it.
 _STRAY_GAP, _PLACEHOLDER_GAP = 4, 10
 _OF_SURVIVAL = (
-    *("lambda", "stochastic_lambda", "raw_lambda", "observed_growth", "r0"),
+    *(*OF_GROWTH, "observed_growth"),
     *("adult_survival", "natality", "life_expectancy", "longevity", "generation_time"),
 )
 

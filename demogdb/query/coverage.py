@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.estimators.sampling.severity import by_size
 from demogdb.query.animals import keys_of
 from demogdb.query.records import Records
@@ -11,7 +11,7 @@ from demogdb.query.sexes import FEMALE_SHARE
 from demogdb.store import schema
 
 LIFE_CYCLE = "`estimate life-cycle` allows for that."
-_OF_BIRTHS = ("lambda", "stochastic_lambda", "raw_lambda", "r0", "natality", "mean_age", "difference", "tfr")
+_OF_BIRTHS = (*OF_GROWTH, "natality", "mean_age", "difference", "tfr")
 
 
 def unrecorded_share(records: Records, *, before_first_birth: bool = False, aged: bool = True) -> float:
@@ -90,7 +90,7 @@ def note_unmatched_young(records: Records) -> None:
                 f"{births - newborns} of the {births} births have no young followed from birth. If those are "
                 "the young that died early, their survival and lambda are too high.",
                 "Enter each as an animal, with its death.",
-                ("lambda", "stochastic_lambda", "raw_lambda", "r0", "first_year_survival", "life_expectancy"),
+                (*OF_GROWTH, "first_year_survival", "life_expectancy"),
             )
         )
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.query.records import Records
 from demogdb.store import schema
 
@@ -49,9 +49,7 @@ def _placeholder_mothers(records: Records) -> list[Caution]:
                 "mean_natality",
                 "tfr",
                 "mean_age",
-                "lambda",
-                "stochastic_lambda",
-                "r0",
+                *OF_GROWTH,
                 "birth_interval",
             ),
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.result import Floats
 from demogdb.query.records import Records
 
@@ -95,7 +95,7 @@ def note_mixed_deaths(records: Records, share: float = FEMALE_SHARE) -> None:
                 f"Adults are {adults:.0%} female, so males seem to die sooner, yet unsexed animals make up "
                 f"{unsexed:.0%} of the deaths counted for females. The survival of females is too low.",
                 "Sex more of the young.",
-                ("lambda", "stochastic_lambda", "raw_lambda", "r0", "life_expectancy"),
+                (*OF_GROWTH, "life_expectancy"),
             )
         )
 

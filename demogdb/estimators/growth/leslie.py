@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.parallel import replicate
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import DemogdbError, NotEstimableError, UsageError
@@ -24,7 +24,7 @@ from demogdb.estimators.sampling.female_bootstrap import BATCH, cautions
 from demogdb.estimators.sampling.severity import by_size
 
 _MEASURES = ("lambda", "r0", "generation_time")
-OF_THE_MATRIX = (*_MEASURES, "stochastic_lambda", "raw_lambda", "damping_ratio")
+OF_THE_MATRIX = (*OF_GROWTH, "generation_time", "damping_ratio")
 _ASSUMPTIONS = [
     "Rates stay as they are, with no effect of crowding and no migration. Lambda is the growth once the ages "
     "have settled, which a population may take a generation to show.",

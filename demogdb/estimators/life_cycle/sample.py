@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, Histories
@@ -205,6 +205,6 @@ def _all_female(sample: Sample) -> list[str]:
             "doubtful",
             told,
             "Import each animal's sex.",
-            ["lambda", "stochastic_lambda", "r0", "mean_age"],
+            [*OF_GROWTH, "mean_age"],
         )
     ]
