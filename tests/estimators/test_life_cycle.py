@@ -90,6 +90,20 @@ def test_what_follows_from_them_is_what_the_matrix_gives(fitted):
     assert elasticity["first-year survival"] == approx(1 / fitted.get("generation_time").value)
 
 
+def test_first_birth_has_the_limits_of_its_likelihood():
+    """All are seen every year, so the waits are geometric and their likelihood is binomial."""
+    waits = [0] * 7 + [1] * 4 + [2, 3]
+    rows = ["NN" + "N" * wait + "B" * (12 - wait) for wait in waits]
+    result = life_cycle(pd.DataFrame({"ch": rows, "age": 0}), recruit="1", p="1")
+    births, waited = len(waits) + 0.25, sum(waits) + 0.25
+    chance = np.linspace(0.01, 0.99, 9801)
+    deviance = -2 * (births * np.log(chance) + waited * np.log1p(-chance))
+    least = chance[deviance < deviance.min() + 3.84].min()
+    ages = np.arange(2, 14)
+    upper = np.average(ages, weights=(1 - least) ** ages)
+    assert result.get("mean_age").upper == approx(upper, abs=0.03)
+
+
 def test_litters_multiply_births(expected, fitted):
     litters = pd.DataFrame({"young": [1, 2], "freq": [3000, 7000]})
     result = life_cycle(expected.drop(columns="chance"), p="stage", litters=litters)

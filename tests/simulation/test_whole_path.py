@@ -34,6 +34,20 @@ def test_sound_headlines_are_near_the_truth(design, number, quantities):
         assert holds(row["value"], lower, upper, row["truth"]), row
 
 
+@pytest.mark.parametrize(
+    ("seed", "number", "design", "quantity"),
+    [
+        pytest.param(20261220, 169, "photo-id", "first_birth", id="no late breeder is seen"),
+        pytest.param(20261220, 373, "photo-id", "first_birth", id="the latest first births are few"),
+        pytest.param(20261220, 295, "rookery", "natality", id="bad years pass for overdispersion"),
+        pytest.param(11, 16, "photo-id", "natality", id="old females pass for missed births"),
+    ],
+)
+def test_misleading_studies_hold_the_truth(seed, number, design, quantity):
+    [row] = [row for row in score(draw(seed, number, (design,))) if row["quantity"] == quantity]
+    assert row["lower"] < row["truth"] < row["upper"]
+
+
 def test_a_study_is_fixed_by_its_seed_and_number():
     drawn = draw(3, 5)
     assert drawn == draw(3, 5, (drawn.design,))

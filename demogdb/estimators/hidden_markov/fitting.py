@@ -1,6 +1,6 @@
 """Finding the maximum of the likelihood, and which directions the data leave undetermined."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Generic, TypeVar
@@ -148,23 +148,28 @@ def climb(
     """
     if information is None:
         # The scale of each direction changes most in the first steps.
-        start = _ascend(model, start, model.rough_information(start), max(slope, 0.5), 12)[1]
+        start = descend(model.cost, start, model.rough_information(start), max(slope, 0.5), 12)[1]
         information = model.rough_information(start)
-    return _ascend(model, start, information, slope, 2000)
+    return descend(model.cost, start, information, slope)
 
 
-def _ascend(
-    model: Model, start: Floats, information: Floats, slope: float, steps: int
+def descend(
+    cost: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    information: Floats,
+    slope: float,
+    steps: int = 2000,
 ) -> tuple[float, Floats]:
+    """`cost` gives a value and its gradient, and `information` is a guess at its curvature."""
     curvatures, axes = np.linalg.eigh(information)
     axes = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
 
-    def cost(z: Floats) -> tuple[float, Floats]:
-        value, gradient = model.cost(start + axes @ z)
+    def scaled(z: Floats) -> tuple[float, Floats]:
+        value, gradient = cost(start + axes @ z)
         return value, gradient @ axes
 
     options = {"ftol": 1e-11, "gtol": slope, "maxcor": 40, "maxiter": steps}
-    found = minimize(cost, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+    found = minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
     return float(found.fun), start + axes @ found.x
 
 

@@ -31,6 +31,8 @@ _MOST_MODELS = 64
 # How much a further term must lower the QAIC by; and how far behind a model may be and still fit about as
 # well.
 _WORTH_ADDING = _ABOUT_AS_WELL = 2.0
+# A gain in deviance that is too small to choose a term, and too large to rule it out.
+_A_SIGN = 0.5
 _UNEVEN_DETECTION = 0.08
 
 
@@ -77,7 +79,9 @@ def chosen_model(sample: Sample, seasons: pd.DataFrame, noticing: Noticing) -> C
         tried.append(life)
         return life if life.score(c_hat) < best.score(c_hat) - margin else best
 
-    best = consider(_fit(best.cells.but(ceasing=True), noticing, best.formulas), margin=0)
+    ceasing = _fit(best.cells.but(ceasing=True), noticing, best.formulas)
+    may_cease = ceasing.neg2loglik < best.neg2loglik - _A_SIGN * c_hat
+    best = consider(ceasing, margin=0)
     if sample.longest_rest > 1:
         best = consider(_fit(best.cells, noticing, _plus(best, p="rest"), best))
     if sample.recruits:
@@ -93,9 +97,14 @@ def chosen_model(sample: Sample, seasons: pd.DataFrame, noticing: Noticing) -> C
         best = consider(ageing) if survival[-1] < survival[0] else best
     if best.cells.surveyed.sum() > FEWEST_SEASONS:
         best = _with_years(best, noticing, c_hat)
+    rivals = []
+    if may_cease and not best.cells.ceasing:
+        # Mothers past breeding look much like mothers whose young were missed, and mean far fewer births.
+        cells, formulas = best.cells.but(ceasing=True), best.formulas | {"cease": Formula()}
+        rivals.append(fit_life(cells, formulas, noticing, None, best.change, best.model.sigmas))
     return Choice(
         best,
-        [],
+        rivals,
         _table([*tried, *[best] * all(best is not life for life in tried)], best, c_hat),
         overdispersion(best.tests),
     )
@@ -107,6 +116,9 @@ def _with_years(life: Life, noticing: Noticing, c_hat: float) -> Life:
     for whose in ("", "adult:", "young:") if life.cells.sample.from_birth else ("",):
         terms = {"phi": whose + RANDOM} | ({} if whose else {"breed": RANDOM})
         varied = _fit(life.cells, noticing, _plus(life, **terms), life)
+        if not whose and c_hat > 1:
+            # Seasons that differ raise the c-hat of a model without them, and so would hide themselves.
+            c_hat = min(c_hat, overdispersion(_with_sigmas(varied).tests))
         for name in varied.model.sigmas:
             years[name, whose] = Years.of(varied.model, varied.point, varied.information, name).widened(c_hat)
     terms, sigmas, change = {}, {}, None

@@ -21,6 +21,12 @@ def _destinations(states: int) -> Floats:
     return np.eye(states).take([[1] * states, waited, [states - 1] * states], axis=0)
 
 
+def mean_first_birth(recruitment: Numbers) -> Numbers:
+    """DeMaster's mean, from the chance of a first birth at each age from 1."""
+    bred = 1 - np.cumprod(1 - recruitment, axis=0)
+    return np.asarray(AGES[: len(bred)] @ np.diff(bred, axis=0, prepend=0) / (bred[-1] + 1e-200))
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Each array is (ages from 1 to OLDEST, states, parameter vectors), for the step up to that age.
@@ -106,8 +112,6 @@ class Schedule:
         again = (breeding / (breeding + fates[1] + 1e-200))[:-1]
         # The wait for the next birth is geometric once she has rested as long as the states tell apart.
         still = np.cumprod(1 - again[:-1], axis=0)
-        not_yet = np.cumprod(1 - self.birth[: self.horizon, 0], axis=0)
-        first = np.diff(1 - not_yet, axis=0, prepend=0)
         r0 = self._daughters(1.0)
         weighted = np.arange(OLDEST + 1)[:, None] * self.settled[:, 1]
         tail = self.settled[-1, 1] * self._fading / (self.rate - self._fading)
@@ -115,7 +119,7 @@ class Schedule:
             "lambda": self.rate,
             "r0": r0,
             "generation_time": _DAUGHTERS * self.litter * (weighted.sum(axis=0) + tail),
-            "mean_age": AGES[: self.horizon] @ first / (1 - not_yet[-1] + 1e-200),
+            "mean_age": mean_first_birth(self.birth[: self.horizon, 0]),
             "natality": self.litter * breeding.sum(axis=0) / surviving,
             "birth_interval": 1 + still[:-1].sum(axis=0) + still[-1] / again[-1],
             "adult_survival": surviving / mothers.sum(axis=(0, 1)),

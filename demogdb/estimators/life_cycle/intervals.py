@@ -12,6 +12,7 @@ import numpy as np
 from demogdb.common.result import Z_95, Floats
 from demogdb.estimators.hidden_markov.arrays import jacobian
 from demogdb.estimators.hidden_markov.fitting import climb
+from demogdb.estimators.hidden_markov.profiling import profile_limits
 from demogdb.estimators.hidden_markov.year_effects import for_few_seasons
 from demogdb.estimators.life_cycle.model import Life
 from demogdb.estimators.life_cycle.quantities import Quantities
@@ -68,6 +69,11 @@ def intervals(life: Life, quantities: Quantities, c_hat: float, litter_error: fl
     middle = np.array(along)[:, inside]
     recorded = float(np.exp(share[inside].min())), float(np.exp(share[inside].max()))
     lower, upper = (middle - reach).min(axis=1), (middle + reach).max(axis=1)
+    if "mean_age" in quantities.derived:
+        # It turns on the chance that late breeders start, which few females show, and far from linearly.
+        row = quantities.derived.index("mean_age")
+        least, most = profile_limits(life.model, life.point, life.information, quantities.log_mean_age, c_hat)
+        lower[row], upper[row] = min(lower[row], least), max(upper[row], most)
     return Intervals(points[chosen], values[:, chosen], lower, upper, np.sqrt(c_hat) * spread, recorded)
 
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from demogdb.common.result import Floats, Ints
 from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, jacobian
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, OLDEST
-from demogdb.estimators.life_cycle.demography import AGES, Schedule, with_old_age
+from demogdb.estimators.life_cycle.demography import AGES, Schedule, mean_first_birth, with_old_age
 from demogdb.estimators.life_cycle.model import Life
 
 NAMES = {
@@ -44,6 +44,10 @@ class Quantities:
             *["first_year_survival"] * sample.from_birth,
             *["needed_juvenile_survival"] * (not self.whole),
         ]
+        # DeMaster's mean runs to the oldest age seen; a short study must still take in the late breeders.
+        self._horizon = (
+            min(max(sample.oldest_followed, 4 * sample.adult_age), OLDEST) if sample.recruits else 1
+        )
         self._places = {name: self._groups(name) for name in NAMES if name in life.model.designs}
         rows: list[tuple[str, str | None]] = [(name, None) for name in self.derived]
         rows += [(NAMES[name], group) for name, (_, groups) in self._places.items() for group in groups]
@@ -74,18 +78,21 @@ class Quantities:
         phi, recruit, breed = (self.life.rates(name, theta, deviates.get(name))[ages] for name in _OF_LIFE)
         slots = np.arange(breed.shape[1] + 2).clip(max=breed.shape[1] + cells.ceasing)
         survival, birth = phi[:, slots], np.concatenate([recruit, breed, 0 * recruit], axis=1)
-        # DeMaster's mean runs to the oldest age seen; a short study must still take in the late breeders.
-        horizon = min(max(sample.oldest_followed, 4 * sample.adult_age), OLDEST)
         if not sample.recruits:
-            birth[:, 0], horizon = 1, 1
+            birth[:, 0] = 1
         return Schedule(
             survival,
             birth,
             self.life.rates("cease", theta)[ages, 0],
             self.litter,
-            horizon,
+            self._horizon,
             None if self.whole else 1.0,
         )
+
+    def log_mean_age(self, theta: Numbers) -> Numbers:
+        """As among the `values`, without the cost of the rest."""
+        ages = AGES[: self._horizon].clip(max=self.life.cells.last_age) - 1
+        return np.log(mean_first_birth(self.life.rates("recruit", theta)[ages, 0]))[None]
 
     def _derived(self, schedule: Schedule) -> dict[str, Numbers]:
         if self.whole:

@@ -21,7 +21,8 @@ _OLDEST_YOUNG = 3
 _FEW_UNSEXED = 0.03
 _FEWEST_DEATHS = 10
 _FEWEST_AT_BIRTH = 10
-_FIRST_BIRTHS_A_CLASS, _MOST_CLASSES = 8, 5
+_FIRST_BIRTHS_A_CLASS, _FIRST_BIRTHS_LAST_CLASS, _MOST_CLASSES = 8, 20, 6
+_EARLIER = 1.5
 
 
 def quantile(values: Ints, counts: Floats, share: float) -> int:
@@ -92,13 +93,22 @@ class Sample:
 
     @cached_property
     def recruitment_classes(self) -> list[int]:
-        """The first age of each, with enough first births in every class."""
+        """The first age of each, with enough first births in every class.
+
+        The last class holds many: one that began at the latest few would always seem to breed at once. The
+        fewer there are in all, the likelier it is that others start younger than any that was seen.
+        """
         if not self.recruits:
             return []
-        classes = int(np.clip(self.recruits // _FIRST_BIRTHS_A_CLASS, 2, _MOST_CLASSES))
-        shares = [0.1, *np.linspace(0.1, 0.9, classes)[1:-1], 0.9]
-        starts = {quantile(*self.first_births, share) + (share == 0.1) for share in shares}
-        return sorted({self.youngest or 1, *(age for age in starts if age <= self.first_births[0].max())})
+        last = min(1 - _FIRST_BIRTHS_LAST_CLASS / self.recruits, 0.9)
+        later = int(np.clip((last - 0.1) * self.recruits // _FIRST_BIRTHS_A_CLASS, 0, _MOST_CLASSES - 2))
+        starts = {
+            quantile(*self.first_births, share) + (share == 0.1)
+            for share in np.linspace(0.1, last, later + 1)
+        }
+        youngest = self.youngest or 1
+        earliest = max(youngest - round(_EARLIER * youngest / self.recruits), 1)
+        return sorted({earliest, *(age for age in starts if age <= self.first_births[0].max())})
 
     @cached_property
     def longest_rest(self) -> int:
