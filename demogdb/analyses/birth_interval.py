@@ -15,6 +15,7 @@ from demogdb.errors import NotEstimableError
 from demogdb.estimators.breeding.birth_interval import birth_interval, summaries
 from demogdb.estimators.sampling.female_bootstrap import DEFAULT_REPLICATES, check_replicates
 from demogdb.query.birth_intervals import birth_intervals
+from demogdb.query.census import seasons_margin
 from demogdb.query.records import Records
 
 _FEW_UNSEEN = 0.03
@@ -36,7 +37,7 @@ def _is_census(records: Records) -> bool:
 def _gather(sources: Sources, _settings: BirthIntervalSettings) -> Inputs:
     intervals, unseen = birth_intervals(sources.records)
     if _is_census(sources.records):
-        return Inputs({"intervals": intervals})
+        return Inputs({"intervals": intervals}, seasons_margin(sources.records, "births"))
     if unseen < _FEW_UNSEEN:
         return Inputs(
             {"intervals": intervals},
@@ -51,7 +52,12 @@ def _gather(sources: Sources, _settings: BirthIntervalSettings) -> Inputs:
 
 
 def _estimate(inputs: Inputs, settings: BirthIntervalSettings) -> Result:
-    recorded = birth_interval(inputs.tables["intervals"], replicates=settings.replicates, seed=settings.seed)
+    recorded = birth_interval(
+        inputs.tables["intervals"],
+        replicates=settings.replicates,
+        seed=settings.seed,
+        seasons_margin=inputs.facts.get("seasons_margin", 0),
+    )
     if "unseen" not in inputs.facts:
         return recorded
     told = f"Mothers went unseen in {inputs.facts['unseen']:.0%} of their seasons, so births were missed"

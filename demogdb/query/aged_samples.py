@@ -17,6 +17,10 @@ from demogdb.store import schema
 
 Sample = Literal["age-table", "specimens", "ages", "individuals"]
 
+# Half of the tail that longevity is read from.
+_UNAGED_THAT_MATTER = 0.005
+# Years before a study, past which a bare year of birth is not a record.
+_BEYOND_RECALL = 30
 _ANIMAL = ["age", "age_is_minimum", "sex"]
 
 
@@ -147,13 +151,14 @@ def _note_missing_old(records: Records, living: pd.DataFrame, season: int) -> No
     """Where ages are known only from birth, none can pass the length of the study."""
     born = records.animals["birth_season"]
     length = season - born.min()
-    unaged = living["birth_season"].isna().mean()
+    unaged = living["birth_season"].isna().mean() > _UNAGED_THAT_MATTER
     at_the_limit = season - living["birth_season"].min() > 0.75 * length
     # A few founders aged as juveniles take known ages little past the length of the study.
-    few_older = length <= 1.25 * (season - records.declared_calendar["season"].min())
-    if (ages_known_only_from_birth(records) and (at_the_limit or unaged > 0.01)) or (
-        few_older and unaged > 0.02
-    ):
+    began = records.declared_calendar["season"].min()
+    few_older = length <= 1.25 * (season - began)
+    oldest = living.nsmallest(len(living) // 100 + 1, "birth_season")
+    guessed = oldest["birth"].str.len().eq(4) & (oldest["birth_season"] < began - _BEYOND_RECALL)
+    if (ages_known_only_from_birth(records) and (at_the_limit or unaged)) or (few_older and unaged):
         caution = Caution(
             "study-length",
             "unusable",
@@ -161,9 +166,19 @@ def _note_missing_old(records: Records, living: pd.DataFrame, season: int) -> No
             "the oldest ages show the length of the study, not of life.",
             "Age the animals that were there at the start, or import a sample of aged specimens.",
         )
-    elif unaged > 0.02:
-        message = f"{unaged:.0%} of the living are of unknown age, and they are likely to be the oldest."
+    elif unaged:
+        count = living["birth_season"].isna().sum()
+        message = (
+            f"{count} of the {len(living)} living are of unknown age, and they are likely to be the oldest."
+        )
         caution = Caution("old-unaged", "doubtful", message, "Estimate their ages.")
+    elif guessed.any():
+        message = (
+            f"The oldest is given a birth in {oldest['birth_season'].min():.0f}, long before the study "
+            f"began in {began:.0f}, so the oldest ages are probably guesses."
+        )
+        remedy = "If they were measured, import them as `ages` with their method, in place of births."
+        caution = Caution("old-guessed", "doubtful", message, remedy, ("longevity", "oldest"))
     elif not records.calendar["census"].any():
         message = (
             "Marked animals seen in one season are no random sample of ages: marking and detection vary."

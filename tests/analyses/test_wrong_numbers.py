@@ -93,6 +93,22 @@ def test_ageing_the_youngest_founders_gives_no_longevity_either(load):
     assert db.estimate("longevity", "p").get("longevity").verdict == "unusable"
 
 
+def test_one_unaged_animal_in_a_hundred_may_hide_the_percentile(load):
+    animals = population()
+    living = animals[animals["death"].isna()]
+    oldest = living.nsmallest(len(living) // 100 + 1, "birth").index
+    db = load(animals.assign(birth=animals["birth"].mask(animals.index.isin(oldest))), census=20)
+    assert db.estimate("longevity", "p").get("longevity").verdict != "sound"
+
+
+@pytest.mark.parametrize(("born", "verdict"), [(FIRST - 20, "sound"), (FIRST - 45, "doubtful")])
+def test_a_birth_year_from_long_before_the_study_is_taken_for_a_guess(load, born, verdict):
+    animals = population()
+    oldest = animals[animals["death"].isna()].nsmallest(2, "birth").index
+    db = load(animals.assign(birth=animals["birth"].mask(animals.index.isin(oldest), born)), census=20)
+    assert db.estimate("longevity", "p").get("longevity").verdict == verdict
+
+
 def test_deaths_known_to_a_range_leave_lambda_as_it_was(load):
     animals = population()
     early = animals["death"] - np.arange(len(animals)) % 2

@@ -40,6 +40,7 @@ def test_sound_headlines_are_near_the_truth(design, number, quantities):
         pytest.param(20261220, 169, "photo-id", "first_birth", id="no late breeder is seen"),
         pytest.param(20261220, 373, "photo-id", "first_birth", id="the latest first births are few"),
         pytest.param(20261220, 295, "rookery", "natality", id="bad years pass for overdispersion"),
+        pytest.param(20261220, 317, "census", "birth_interval", id="good years shorten the waits"),
         pytest.param(11, 16, "photo-id", "natality", id="old females pass for missed births"),
     ],
 )

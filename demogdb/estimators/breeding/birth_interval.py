@@ -15,6 +15,7 @@ from demogdb.estimators.sampling.female_bootstrap import (
     standard_error,
     t_quantile,
 )
+from demogdb.estimators.sampling.seasons import widened
 
 _ASSUMPTIONS = [
     "No birth between two recorded ones was missed.",
@@ -32,8 +33,13 @@ def summaries(hazards: Floats) -> tuple[Floats, Floats]:
     return closed @ seasons / np.where(closed.any(axis=-1), closed.sum(axis=-1), np.nan), median
 
 
-def birth_interval(intervals: pd.DataFrame, *, replicates: int, seed: int) -> Result:
-    """From each kind of female's `id` and `freq`, and her intervals' `seasons` and whether `closed`."""
+def birth_interval(
+    intervals: pd.DataFrame, *, replicates: int, seed: int, seasons_margin: float = 0
+) -> Result:
+    """From each kind of female's `id` and `freq`, and her intervals' `seasons` and whether `closed`.
+
+    seasons_margin: the 95% margin that good and bad years add to the log of the birth rates.
+    """
     if not intervals["closed"].any():
         raise NotEstimableError("No female is recorded with two births.", "Follow mothers for more seasons.")
     female, length = pd.factorize(intervals["id"])[0], intervals["seasons"].to_numpy(dtype=np.int64)
@@ -51,10 +57,13 @@ def birth_interval(intervals: pd.DataFrame, *, replicates: int, seed: int) -> Re
             replicate(partial(_resampled, closed, at_risk, freq), replicates, seed, batch=BATCH)
         )
         se = standard_error(means, freq.sum())
-        reach = np.exp(t_quantile(freq.sum()) * se / mean)
+        # Only the wait beyond the shortest varies, and a sample that lacks long ones shows too little spread.
+        shortest = np.argmax(hazards > 0) + 1 - 1 / (freq @ closed).sum()
+        reach = np.exp(t_quantile(freq.sum()) * se / (mean - shortest) * np.array([-1, 1]))
+        lower, upper = np.maximum(shortest + (mean - shortest) * reach, 1)
         limits = np.quantile(medians, [0.025, 0.975], method="nearest")
         estimates = [
-            Estimate("mean", mean, se, max(mean / reach, 1), mean * reach),
+            widened(Estimate("mean", mean, se, lower, upper), seasons_margin * (mean - shortest + 1)),
             Estimate("median", median, None, *limits),
         ]
     table = pd.DataFrame(
