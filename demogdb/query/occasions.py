@@ -8,6 +8,7 @@ import pandas as pd
 
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance.designs import unknown_variable
+from demogdb.estimators.abundance.surveys import GROWN
 from demogdb.query.animals import STATUSES, keys_of
 from demogdb.query.dates import bounds
 from demogdb.query.encounters import season_covariates
@@ -94,9 +95,13 @@ def days_surveyed(records: Records, rows: pd.DataFrame) -> "pd.Series[int]":
 
 
 def occasion_histories(
-    records: Records, rows: pd.DataFrame, unit: Unit, covariates: Sequence[str]
+    records: Records,
+    rows: pd.DataFrame,
+    unit: Unit,
+    covariates: Sequence[str],
+    grown: "pd.Series[int] | None" = None,
 ) -> dict[str, pd.DataFrame]:
-    """`histories` (ch, freq and the animals' covariates), and `occasions` (season and the seasons' ones)."""
+    """`histories` (ch, freq, the animals' covariates, any `grown`), and `occasions` (season, covariates)."""
     rows, occasions = by_occasion(records, rows, unit)
     row, animals = pd.factorize(rows["animal"], sort=True)
     seasons = occasions.get_level_values(0).to_numpy()
@@ -107,6 +112,8 @@ def occasion_histories(
     last = records.encounters.drop_duplicates("animal", keep="last").set_index("animal")
     table = pd.DataFrame({"ch": letters.view(f"U{len(occasions)}").ravel()}, index=animals)
     table["removed"] = last["removed"]
+    if grown is not None:
+        table[GROWN] = grown
 
     by_season = season_covariates(records, covariates)
     own: Any = records.attributes(schema.life_records, "individual_id") if covariates else ()

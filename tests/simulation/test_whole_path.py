@@ -41,11 +41,13 @@ def test_sound_headlines_are_near_the_truth(design, number, quantities):
         pytest.param(20261220, 373, "photo-id", "first_birth", id="the latest first births are few"),
         pytest.param(20261220, 295, "rookery", "natality", id="bad years pass for overdispersion"),
         pytest.param(20261220, 317, "census", "birth_interval", id="good years shorten the waits"),
+        pytest.param(20261220, 272, "photo-id", "abundance", id="the young stay away"),
         pytest.param(11, 16, "photo-id", "natality", id="old females pass for missed births"),
     ],
 )
 def test_misleading_studies_hold_the_truth(seed, number, design, quantity):
     [row] = [row for row in score(draw(seed, number, (design,))) if row["quantity"] == quantity]
+    assert row["verdict"] == "sound"
     assert row["lower"] < row["truth"] < row["upper"]
 
 

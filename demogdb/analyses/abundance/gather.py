@@ -16,6 +16,7 @@ from demogdb.query.dates import days_into_season
 from demogdb.query.encounters import SLIGHT_BIAS, sexing_bias
 from demogdb.query.records import Records
 from demogdb.query.sexes import FEMALE_SHARE
+from demogdb.query.youth import age_of_being_seen_alike, seasons_grown
 
 # Shares past which the animals followed cannot be a sample of the whole population.
 _NEARLY_ALL, _MOSTLY_YOUNG = 0.9, 0.6
@@ -41,6 +42,7 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
     min_age = (
         1 if settings.auto and settings.min_age is None and first["age"].eq(0).any() else settings.min_age
     )
+    youth = age_of_being_seen_alike(records, rows) if settings.auto and (min_age or 0) <= 1 else None
     rows = rows[~(rows["age"] < (min_age or 0))]
     if settings.sex is not None:
         rows = rows[rows["animal"].isin(first.loc[first["sex"] == settings.sex, "animal"])]
@@ -48,15 +50,18 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
         raise NotEstimableError("No animal of that sex and age was seen.", "Check --sex and --min-age.")
 
     kind, unit = _design(records, rows, settings)
-    tables = occasions.occasion_histories(records, rows, unit, settings.covariates)
-    notes = list(_notes(records, first, settings))
+    may_pool = kind == "robust" and unit == "day" and not (settings.model or settings.occasions)
+    notes, grown = list(_notes(records, first, settings)), None
+    if youth and (may_pool or kind == "jolly-seber"):
+        kind, unit, may_pool, grown = "jolly-seber", "season", False, seasons_grown(rows, youth)
+        notes.append(f"Animals under {youth} are not seen as often as the rest, and have rates of their own.")
+    tables = occasions.occasion_histories(records, rows, unit, settings.covariates, grown)
     seasons = tables["occasions"]["season"]
     if kind == "closed":
         if settings.covariates and len(tables["occasions"].columns) > 1:
             raise UsageError("A closed model has one season, so it takes no covariate of the seasons.")
         notes += _closure(seasons, days_into_season(rows["date"], records.settings.season_start))
         tables["occasions"] = tables["occasions"].assign(season=seasons.iloc[-1])
-    may_pool = kind == "robust" and unit == "day" and not (settings.model or settings.occasions)
     sexes = set(first["sex"])
     sex = settings.sex or (sexes.pop() if sexes in ({"female"}, {"male"}) else None)
     return Inputs(

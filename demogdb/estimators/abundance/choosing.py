@@ -30,7 +30,7 @@ def choose(surveys: Surveys, plan: Plan, c_hat: float, *, may_pool: bool) -> Cho
     may_pool: nobody has said that the occasions are a robust design. It is the more precise, above all in
     the last season, but asks more of the animals. So a long study is one only if no test speaks against it.
     """
-    plan = replace(plan, followed=plan.kind == "robust")
+    plan = replace(plan, followed=plan.kind == "robust", youth=surveys.grown is not None)
     if plan.kind == "jolly-seber":
         return _open(*_stepwise(surveys, plan, c_hat, ("transients",)), c_hat)
     if not (may_pool and _is_long(surveys)):

@@ -65,7 +65,7 @@ class Abundance:
     def _histories(self) -> tuple[Ints, Ints, Ints, Floats]:
         """By season, from the first sighting on."""
         surveys, season = self.surveys, np.arange(self.size)
-        cells = np.where(season >= surveys.first[:, None], surveys.group[:, None] * self.size + season, -1)
+        cells = np.where(season >= surveys.first[:, None], surveys.group_by_season * self.size + season, -1)
         return (
             surveys.by_season,
             cells,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from demogdb.errors import UsageError
+from demogdb.estimators.abundance.surveys import YOUTH
 from demogdb.estimators.hidden_markov.formulas import Formula, parse_candidates
 
 Kind = Literal["open", "closed", "robust", "jolly-seber", "pradel"]
@@ -26,6 +27,7 @@ class Plan:
 
     change: the first season of the later `period`.
     followed: in the robust design, count the marked through their histories, and not by each season alone.
+    youth: the young have their own survival and detection, and share of residents.
     """
 
     kind: Kind
@@ -39,6 +41,7 @@ class Plan:
     resident: str = "opening"
     change: int | None = None
     followed: bool = False
+    youth: bool = False
 
     def __post_init__(self) -> None:
         for name, kinds in _APPLIES.items():
@@ -63,6 +66,8 @@ class Plan:
             "leave": self.emigration != "none" and "1",
             "stay_away": self.emigration == "markov" and "1",
         }
+        if self.youth:
+            texts |= {name: f"{texts[name]}+{YOUTH}" for name in ("phi", "p", "resident") if texts[name]}
         return {name: formula_of(text, name) for name, text in texts.items() if text is not False}
 
     def varies(self, parameter: str) -> bool:

@@ -13,6 +13,8 @@ from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
 from demogdb.estimators.resight import histories as resight
 
 MISSED, SEEN = 0, 1
+# A column of histories, and the column of groups that follows from it.
+GROWN, YOUTH = "grown_from", "youth"
 _MOST_GROUPS = 12
 
 
@@ -22,6 +24,7 @@ class Surveys:
 
     seasons: a row for each from the first survey to the last, with `season` and any covariates.
     season_of: each occasion's row of `seasons`. A season with no occasion was not surveyed.
+    grown: the season from which each is no longer young. Until then it is in the second half of `groups`.
     """
 
     events: Ints
@@ -31,6 +34,7 @@ class Surveys:
     groups: pd.DataFrame
     seasons: pd.DataFrame
     season_of: Ints
+    grown: Ints | None = None
 
     @cached_property
     def occasions(self) -> Ints:
@@ -59,6 +63,12 @@ class Surveys:
     @property
     def last(self) -> Ints:
         return last_sighting(self.by_season)
+
+    @property
+    def group_by_season(self) -> Ints:
+        """(histories, seasons), or one column if no animal changes its group."""
+        young = 0 if self.grown is None else self.seasons["season"].to_numpy() < self.grown[:, None]
+        return np.asarray(self.group[:, None] + young * (len(self.groups) // 2))
 
     def by_group(self, chosen: Bools) -> Floats:
         """(groups, columns): the animals whose history is chosen in each column."""
@@ -102,14 +112,20 @@ def read_surveys(table: pd.DataFrame, occasions: pd.DataFrame) -> Surveys:
         [MISSED, UNOBSERVED],
         SEEN,
     )
-    group, first = distinct_rows(histories.animals)
+    animals = histories.animals.drop(columns=GROWN, errors="ignore")
+    group, first = distinct_rows(animals)
     if len(first) > _MOST_GROUPS:
         raise NotEstimableError(
             f"The formulas split the animals into {len(first)} groups, each with its own unseen animals.",
             f"Use covariates that make at most {_MOST_GROUPS} groups. The unseen have no measurements.",
         )
-    groups = histories.animals.iloc[first].reset_index(drop=True).astype("str").fillna("unknown")
+    groups = animals.iloc[first].reset_index(drop=True).astype("str").fillna("unknown")
+    grown = histories.animals[GROWN].to_numpy() if GROWN in histories.animals else None
+    if grown is not None:
+        groups = pd.concat([groups.assign(**{YOUTH: age}) for age in ("grown", "young")], ignore_index=True)
     season = occasions["season"].to_numpy()
     every = pd.Index(np.arange(season[0], season[-1] + 1), name="season")
     seasons = occasions.groupby("season").first().reindex(every).reset_index()
-    return Surveys(events, histories.counts, histories.removed, group, groups, seasons, season - season[0])
+    return Surveys(
+        events, histories.counts, histories.removed, group, groups, seasons, season - season[0], grown
+    )
