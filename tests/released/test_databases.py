@@ -61,9 +61,8 @@ def test_every_record_and_estimate_is_still_there_and_work_can_go_on(old):
         assert db.edit_animal("B002", "simulated-rookery", doubtful="yes").revision == revisions + 1
 
 
-def test_it_upgrades_in_place_on_either_engine_with_every_row_whole(old, empty_url):
-    with closing(Store(old)) as source, closing(Store(empty_url, create=True)) as store:
-        copy_rows(source, store)
+def assert_upgrades_whole(url):
+    with closing(Store(url)) as store:
         with store.reading() as connection:
             (tables := sa.MetaData()).reflect(connection)
         queries = [
@@ -75,11 +74,28 @@ def test_it_upgrades_in_place_on_either_engine_with_every_row_whole(old, empty_u
                 return [connection.execute(query).all() for query in queries]
 
         before = rows()
-        demogdb.upgrade(empty_url)
+        demogdb.upgrade(url)
         assert rows() == before
-    with demogdb.Database(empty_url) as db:
+    with demogdb.Database(url) as db:
         assert [len(listing) for listing in (db.profiles(), db.saved_analyses(), db.schedules())] == [1, 1, 1]
         assert db.estimate("maturity", "simulated-hunt", as_of=len(db.revisions())).get("mean_age").verdict
+        later = pd.DataFrame({"id": ["N1"], "date": "2024-06-20"})
+        assert db.import_file("sightings", later, "simulated-rookery").revision == len(db.revisions())
+
+
+def test_it_upgrades_in_place_on_either_engine_with_every_row_whole(old, empty_url):
+    with closing(Store(old)) as source, closing(Store(empty_url, create=True)) as store:
+        copy_rows(source, store)
+    assert_upgrades_whole(empty_url)
+
+
+def test_one_that_the_first_release_wrote_on_postgresql_upgrades_whole(new_postgresql):
+    """It is pg_dump's copy of the simulated rookery, worked on as in `scripts.freeze_database`."""
+    import psycopg
+
+    with psycopg.connect(url := new_postgresql()) as connection:
+        connection.execute(gzip.decompress((HERE / "format-0002.postgresql.sql.gz").read_bytes()))
+    assert_upgrades_whole(url)
 
 
 def test_its_runs_verify_on_either_engine_unless_the_method_has_been_corrected(old, empty_url):

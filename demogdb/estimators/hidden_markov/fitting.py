@@ -20,7 +20,6 @@ _FLAT = 1e-4
 _SAME_PEAK = 1e-3
 # A search need only tell peaks apart, since Newton's method finishes it.
 _ROUGH = 1e-3
-_SHORT_STEP = 1e-5
 _MOST_STARTS = 16
 _BOUNDARY_LOGIT = 7.0
 _INSIDE_LOGIT = 3.0
@@ -188,7 +187,6 @@ def _polish(model: Model, point: Floats) -> tuple[Floats, float, Floats, Floats,
             if trial[0] <= cost + 1e-13 * abs(cost):
                 point, (cost, gradient) = point + length * step, trial
                 break
-        # So short a step leaves the curvature as it was, and that is most of the work.
-        if gain < 1e-14 or np.abs(step).max() < _SHORT_STEP:
+        if gain < 1e-14:
             break
     return point, cost, curvatures, axes, bool(gain < 1e-4 and curvatures[0] > -1e-2)
