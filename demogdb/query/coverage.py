@@ -47,15 +47,14 @@ def ages_known_only_from_birth(records: Records) -> bool:
 
 def note_overlooked_young(records: Records) -> None:
     """A mother recorded without young in the same season shows that others' young went unnoticed."""
-    sightings = records.in_window(records.stored(schema.sightings)).dropna(subset=["animal", "season"])
-    without = sightings[sightings["status"].isin(["no-pup"])]
+    sightings = records.in_window(records.stored(schema.sightings))
+    without = sightings.loc[sightings["status"].isin(["no-pup"]), ["animal", "season"]].dropna()
     seen, calendar = records.encounters, records.calendar
     mothers = seen[(seen["births"] > 0) & ~seen["season"].isin(calendar.loc[calendar["census"], "season"])]
     if without.empty or mothers.empty:
         return
-    share = np.isin(
-        keys_of(mothers["animal"], mothers["season"]), keys_of(without["animal"], without["season"])
-    ).mean()
+    keys = [pd.Series(keys_of(rows["animal"], rows["season"])) for rows in (mothers, without)]
+    share = keys[0].isin(keys[1]).mean()
     if share > 0.1:
         message = (
             f"{share:.0%} of mothers were also recorded without young in the same season, so some females "

@@ -83,6 +83,8 @@ class StoredRows:
         if table is schema.sightings:
             # Many, and read in no particular order: nothing derived from them may depend on it.
             frame = read_unordered(self.connection, sa.select(*columns).where(self._live(table)))
+            # Nearly every step picks sightings by their status.
+            frame = frame.astype({"status": "category"})
         else:
             frame = self.read(table, *[column.name for column in columns])
         if "date" in frame:

@@ -15,6 +15,7 @@ from sqlalchemy.exc import DataError
 from demogdb.common import progress
 
 _CHUNK_ROWS = 100_000
+_SAMPLE_ROWS = 1000
 _ROWS_PER_STATEMENT = 50
 
 
@@ -33,7 +34,28 @@ def read_unordered(connection: Connection, query: sa.Select[Any]) -> pd.DataFram
     """As `read_frame`, but quicker for a great many rows whose order does not matter."""
     if connection.dialect.name != "sqlite":
         return read_frame(connection, query)
-    # A column as one JSON array costs half as much as a tuple for each row.
+    # Most studies leave most columns unused, so the rows that do are read without them.
+    columns, sample = list(query.selected_columns), read_frame(connection, query.limit(_SAMPLE_ROWS))
+    if len(sample) < _SAMPLE_ROWS:
+        return sample
+    unused = [c for c in columns if not (sample[c.name].any() if _is_flag(c) else sample[c.name].count())]
+    plain = sa.and_(sa.true(), *(c.is_(False) if _is_flag(c) else c.is_(None) for c in unused))
+    used = [c for c in columns if not any(c is other for other in unused)]
+    most, rest = (
+        _packed(connection, query.where(plain).with_only_columns(*used)),
+        _packed(connection, query.where(~plain)),
+    )
+    blanks = {c.name: sample[c.name].array[:1].repeat(len(most)) for c in unused}
+    most = most.assign(**blanks)[sample.columns]
+    return pd.concat([most, rest], ignore_index=True) if len(rest) else most
+
+
+def _is_flag(column: sa.ColumnElement[Any]) -> bool:
+    return isinstance(column.type, sa.Boolean) and not getattr(column, "nullable", True)
+
+
+def _packed(connection: Connection, query: sa.Select[Any]) -> pd.DataFrame:
+    """A column as one JSON array costs half as much as a tuple for each row."""
     columns = list(query.selected_columns)
     fractions = [sa.func.max(c != sa.cast(c, sa.Integer)) for c in columns if isinstance(c.type, sa.Float)]
     packed = query.with_only_columns(*[sa.func.json_group_array(c) for c in columns], *fractions)
@@ -43,19 +65,8 @@ def read_unordered(connection: Connection, query: sa.Select[Any]) -> pd.DataFram
         return read_frame(connection, query)
     if any(found[len(columns) :]):  # SQLite's JSON rounds fractional numbers.
         return read_frame(connection, query)
-    return pd.DataFrame(
-        {c.name: _unpacked(text, c) for c, text in zip(columns, found, strict=False)}, copy=False
-    )
-
-
-def _unpacked(text: str, column: sa.ColumnElement[Any]) -> Any:
-    # Most studies leave most columns unused, and those need no parsing.
-    for spelling, blank in (("null", None), ("0", 0)):
-        rows = (len(text) - 1) // (len(spelling) + 1)
-        if text.startswith(spelling, 1) and text[1:-1] + "," == f"{spelling}," * rows:
-            return _column(np.array([blank], dtype=object), column).repeat(rows)
-    values = json.loads(text)
-    return _column(np.fromiter(values, object, len(values)), column)
+    lists = zip(columns, map(json.loads, found), strict=False)
+    return pd.DataFrame({c.name: _column(np.fromiter(v, object, len(v)), c) for c, v in lists}, copy=False)
 
 
 def _typed(rows: list[Any], columns: list[sa.ColumnElement[Any]]) -> pd.DataFrame:
@@ -104,7 +115,7 @@ def insert_frame(connection: Connection, table: sa.Table, frame: pd.DataFrame, *
 def _for_sql(values: "pd.Series[Any]", column: sa.Column[Any]) -> tuple[NDArray[Any], NDArray[Any]] | None:
     """Codes into the distinct Python values, where -1 picks the missing one; None if the default will do."""
     codes, found = pd.factorize(values)
-    is_flag = isinstance(column.type, sa.Boolean) and not column.nullable
+    is_flag = _is_flag(column)
     if len(found) == 0 or (is_flag and not any(found)):
         return None
     kind = str if isinstance(column.type, sa.String) else float if isinstance(column.type, sa.Float) else int

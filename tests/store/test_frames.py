@@ -30,7 +30,11 @@ FRACTIONAL = [*AWKWARD, (5, None, None, False, 3.0000000000000004)]
     [[], [(0, None, None, False, None)], [(n, "0", 0, False, None) for n in range(30)], AWKWARD, FRACTIONAL],
 )
 @pytest.mark.parametrize("longest_value", [None, 60])
-def test_the_quick_read_gives_the_same_cells_and_types_as_the_plain_one(rows, longest_value):
+@pytest.mark.parametrize("sample", [1, 3, 1000])
+def test_the_quick_read_gives_the_same_cells_and_types_as_the_plain_one(
+    rows, longest_value, sample, monkeypatch
+):
+    monkeypatch.setattr("demogdb.store.frames._SAMPLE_ROWS", sample)
     with sa.create_engine("sqlite://").connect() as connection:
         TABLE.create(connection)
         if rows:
