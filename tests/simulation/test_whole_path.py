@@ -42,6 +42,7 @@ def test_sound_headlines_are_near_the_truth(design, number, quantities):
         pytest.param(20261220, 295, "rookery", "natality", id="bad years pass for overdispersion"),
         pytest.param(20261220, 317, "census", "birth_interval", id="good years shorten the waits"),
         pytest.param(20261220, 272, "photo-id", "abundance", id="the young stay away"),
+        pytest.param(77, 57, "rookery", "birth_interval", id="the fit misses only mothers with young"),
         pytest.param(11, 16, "photo-id", "natality", id="old females pass for missed births"),
     ],
 )

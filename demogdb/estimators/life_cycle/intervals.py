@@ -24,6 +24,7 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.015, 0.07
 _FOR_FEWER_MISSED = 2.0
 # What slope the ridge has comes from fine patterns that no model has quite right, so it is trusted less.
 _RIDGE_DOUBT = 2.25
+_AT_THE_END = 3.0
 _LEAST_CURVATURE = 1e-3
 
 
@@ -49,7 +50,7 @@ def _root(information: Floats) -> Floats:
 
 def intervals(life: Life, quantities: Quantities, c_hat: float, litter_error: float) -> Intervals:
     """`litter_error` is the standard error of the log of the mean litter."""
-    shares, deviances, points, held = _walk(life, c_hat * _RIDGE_DOUBT)
+    shares, deviances, points, held = _walk(life, c_hat * _ridge_doubt(life))
     values = np.hstack([quantities.values(point[:, None]) for point in points])
     chosen = int(np.argmin(deviances - _FOR_FEWER_MISSED * shares))
     slopes = jacobian(quantities.values, points[chosen], 4000)[1]
@@ -75,6 +76,13 @@ def intervals(life: Life, quantities: Quantities, c_hat: float, litter_error: fl
         least, most = profile_limits(life.model, life.point, life.information, quantities.log_mean_age, c_hat)
         lower[row], upper[row] = min(lower[row], least), max(upper[row], most)
     return Intervals(points[chosen], values[:, chosen], lower, upper, np.sqrt(c_hat) * spread, recorded)
+
+
+def _ridge_doubt(life: Life) -> float:
+    """Chance patterns often carry a fit to the ridge's end, where only mothers with young are ever missed."""
+    slots = life.cells.slots("p")
+    with_young, resting = life.rates("p", life.point[:, None])[-1, [slots.index(0), slots.index(1)], 0]
+    return _RIDGE_DOUBT * (_AT_THE_END if resting > max(0.95, with_young + 0.15) else 1)
 
 
 def _walk(life: Life, c_hat: float) -> tuple[Floats, Floats, list[Floats], Floats]:
