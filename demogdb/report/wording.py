@@ -11,6 +11,7 @@ from demogdb.common.result import Estimate
 
 MINUS = "\N{MINUS SIGN}"
 _SMALL = 0.001
+_OF_A_CENSUS = ("abundance", "realized_growth")
 _MECHANICS = ("seed", "replicates")
 
 
@@ -31,6 +32,8 @@ def brief(estimate: Estimate) -> str:
 
 
 def brief_interval(estimate: Estimate) -> str:
+    if _is_counted(estimate):
+        return "counted"
     places = _decimals(estimate)
     limits = (None if limit is None else _fixed(limit, places) for limit in (estimate.lower, estimate.upper))
     return _between(*limits) or "no interval"
@@ -130,9 +133,15 @@ def _fixed(value: float, places: int) -> str:
     return f"{value:z.{places}f}".replace("-", MINUS)
 
 
+def _is_counted(estimate: Estimate) -> bool:
+    return estimate.se == 0 and estimate.name in _OF_A_CENSUS
+
+
 def _decimals(estimate: Estimate) -> int:
     """Few, but enough to show which side of 0 and of 1 each number is on: a lambda of 0.9996 is not 1.000."""
     size = abs(estimate.value or 0)
+    if _is_counted(estimate) and size > 1 and size == round(size):
+        return 0
     places = 3 if size < 2 else 2 if size < 10 else 1 if size < 100 else 0
     parts = [part for part in (estimate.value, estimate.lower, estimate.upper) if part is not None]
     return places + any(

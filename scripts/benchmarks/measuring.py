@@ -1,9 +1,7 @@
 """Timing a fresh process, and reading its peak memory."""
 
-import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +19,14 @@ started = time.perf_counter()
 db.{}
 print(time.perf_counter() - started)
 """
+# A process inherits its parent's peak memory, so a small one stands between.
+_LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.executable, [sys.executable, *sys.argv[1:]], os.environ), 0)
+print("", time.perf_counter() - started, usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 @dataclass(frozen=True)
@@ -31,16 +37,16 @@ class Cost:
 
 def run(arguments: Sequence[str | Path], *, self_timed: bool = False) -> Cost:
     """Run Python on these arguments. A `self_timed` process prints its own seconds, leaving out start-up."""
-    started = time.perf_counter()
-    output = subprocess.PIPE if self_timed else subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, *arguments], stdout=output, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = (
-            float(process.stdout.read()) if process.stdout and not status else time.perf_counter() - started
-        )
-    if status:
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, *arguments], capture_output=True, check=False
+    )
+    if done.returncode:
         raise RuntimeError(f"This failed: python {' '.join(map(str, arguments))}")
-    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    *printed, seconds, peak = done.stdout.split()
+    return Cost(
+        float(printed[-1] if self_timed else seconds),
+        float(peak) / (2**20 if sys.platform == "darwin" else 2**10),
+    )
 
 
 def best(measure: Callable[[], Cost]) -> Cost:

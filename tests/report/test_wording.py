@@ -36,3 +36,8 @@ def test_a_change_agrees_with_the_numbers_as_shown(before, after, expected):
 
 def test_a_small_number_is_not_shown_as_zero():
     assert [wording.number(x) for x in (0.0, 12.0, 1.62e-5)] == ["0", "12", f"1.62e{wording.MINUS}05"]
+
+
+def test_a_census_is_counted_not_estimated():
+    assert wording.in_brief(Estimate("abundance", 76, 0, 76, 76)) == "76 (counted)"
+    assert wording.in_brief(Estimate("realized_growth", 1.0014, 0, 1.0014, 1.0014)) == "1.001 (counted)"
