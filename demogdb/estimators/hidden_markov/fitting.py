@@ -1,13 +1,14 @@
 """Finding the maximum of the likelihood, and which directions the data leave undetermined."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import minimize
+from scipy.optimize import minimize, root
 
 from demogdb.common.result import Floats
 from demogdb.estimators.hidden_markov.arrays import jacobian
@@ -20,6 +21,8 @@ _FLAT = 1e-4
 _SAME_PEAK = 1e-3
 # A search need only tell peaks apart, since Newton's method finishes it.
 _ROUGH = 1e-3
+# The size of a trellis whose Hessian costs more than many gradients.
+_LARGE = 50_000
 _MOST_STARTS = 16
 _BOUNDARY_LOGIT = 7.0
 _INSIDE_LOGIT = 3.0
@@ -160,8 +163,7 @@ def descend(
     steps: int = 2000,
 ) -> tuple[float, Floats]:
     """`cost` gives a value and its gradient, and `information` is a guess at its curvature."""
-    curvatures, axes = np.linalg.eigh(information)
-    axes = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
+    axes = _equally_steep(information)
 
     def scaled(z: Floats) -> tuple[float, Floats]:
         value, gradient = cost(start + axes @ z)
@@ -172,8 +174,32 @@ def descend(
     return float(found.fun), start + axes @ found.x
 
 
+def _equally_steep(information: Floats) -> Floats:
+    curvatures, axes = np.linalg.eigh(information)
+    return np.asarray(axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)))
+
+
+def _levelled(model: Model, point: Floats) -> Floats:
+    """Where the gradient is zero, by Broyden's method; or this point, if that is not soon found.
+
+    In a large study it spares Newton's method all but its last Hessian.
+    """
+    axes = _equally_steep(model.rough_information(point))
+    options: Any = {"line_search": None, "maxiter": model.size, "fatol": 1e-8, "jac_options": {"alpha": -1.0}}
+    # Along a ridge or towards a boundary its steps may run away, and overflow.
+    with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):
+        found = root(
+            lambda z: model.cost(point + axes @ z)[1] @ axes, 0 * point, method="broyden1", options=options
+        )
+        if found.success and np.abs(found.x).max() < 1:
+            return np.asarray(point + axes @ found.x)
+    return point
+
+
 def _polish(model: Model, point: Floats) -> tuple[Floats, float, Floats, Floats, bool]:
     """Newton's method, which settles the last digits and carries a boundary estimate all the way there."""
+    if model.trellis.size > _LARGE:
+        point = _levelled(model, point)
     cost, gradient = model.cost(point)
     gain = np.inf
     for _ in range(60):
