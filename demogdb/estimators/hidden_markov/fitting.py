@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -185,10 +185,10 @@ def _levelled(model: Model, point: Floats) -> Floats:
     In a large study it spares Newton's method all but its last Hessian.
     """
     axes = _equally_steep(model.rough_information(point))
-    options: Any = {"line_search": None, "maxiter": model.size, "fatol": 1e-8, "jac_options": {"alpha": -1.0}}
+    options = {"line_search": None, "maxiter": model.size, "fatol": 1e-8, "jac_options": {"alpha": -1.0}}
     # Along a ridge or towards a boundary its steps may run away, and overflow.
     with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):
-        found = root(
+        found = root(  # type: ignore[call-overload]
             lambda z: model.cost(point + axes @ z)[1] @ axes, 0 * point, method="broyden1", options=options
         )
         if found.success and np.abs(found.x).max() < 1:
