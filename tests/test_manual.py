@@ -71,6 +71,12 @@ def test_the_command_reference_is_current():
     assert text_of("docs/commands.md") == command_reference.reference(), "Run scripts.command_reference."
 
 
+def test_the_readme_repeats_the_scores_of_the_verification_page():
+    [overall] = re.findall(r"^\| All \|.*", text_of("docs/verification.md"), re.MULTILINE)
+    held, _, sound = re.findall(r"([\d.]+)%", overall)
+    assert re.findall(r"([\d.]+)% (?:of the headlines|were called)", text_of("README.md")) == [held, sound]
+
+
 def test_the_stated_limits_are_the_real_ones():
     units = {"": 1, " million": 10**6, " GiB": 2**30}
     stated = re.findall(r"\| ([\d,]+)( million| GiB|) \|", text_of("docs/limits.md"))
