@@ -28,6 +28,13 @@ def _work_on(database: Database) -> None:
     database.edit_record("sightings", 1, site="C")
     database.retire_record("sightings", 2)
 
+    # Several files at once, with times, and with ids that raise a doubt.
+    for year in (2019, 2020):
+        rows = {"id": ["P1, P2", "P1", "P2"], "date": f"{year}-06-01", "time": "09:30"}
+        pd.DataFrame(rows).to_csv(f"{year}.csv", index=False)
+    database.import_file("sightings", ["2019.csv", "2020.csv"], "simulated-pair")
+    database.set_population("simulated-pair", finished="2020")
+
     Path("inbox").mkdir()
     pd.DataFrame({"id": ["X1"], "sex": "F", "age": 3, "mature": "yes"}).to_csv("inbox/new.csv", index=False)
     database.add_schedule(

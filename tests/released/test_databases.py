@@ -53,7 +53,8 @@ def test_every_record_and_estimate_is_still_there_and_work_can_go_on(old):
         assert len(rows), name
         pd.testing.assert_frame_equal(after[name][rows.columns], rows)
     with demogdb.Database(old) as db:
-        assert db.run(10).get("mean_age").value == pytest.approx(3.092, abs=5e-4)  # DeMaster's Table 1.
+        means = [db.run(run).get("mean_age").value for run in db.runs(method="first-birth")["run"]]
+        assert pytest.approx(3.092, abs=5e-4) in means  # DeMaster's Table 1.
         assert db.animal("A002", "simulated-rookery")["animal"]["id"].tolist() == ["B002"]
         assert [len(listing) for listing in (db.profiles(), db.saved_analyses(), db.schedules())] == [1, 1, 1]
         assert db.schedule_log()["status"].tolist() == ["ok"]
