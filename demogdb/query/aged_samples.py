@@ -151,10 +151,11 @@ def _note_missing_old(records: Records, living: pd.DataFrame, season: int) -> No
     """Where ages are known only from birth, none can pass the length of the study."""
     born = records.animals["birth_season"]
     length = season - born.min()
-    unaged = living["birth_season"].isna().mean() > _UNAGED_THAT_MATTER
+    no_age = living["birth_season"].isna()
+    unaged = no_age.mean() > _UNAGED_THAT_MATTER
     at_the_limit = season - living["birth_season"].min() > 0.75 * length
-    # A few founders aged as juveniles take known ages little past the length of the study.
     began = records.declared_calendar["season"].min()
+    # A few founders aged as juveniles take known ages little past the length of the study.
     few_older = length <= 1.25 * (season - began)
     oldest = living.nsmallest(len(living) // 100 + 1, "birth_season")
     guessed = oldest["birth"].str.len().eq(4) & (oldest["birth_season"] < began - _BEYOND_RECALL)
@@ -167,9 +168,9 @@ def _note_missing_old(records: Records, living: pd.DataFrame, season: int) -> No
             "Age the animals that were there at the start, or import a sample of aged specimens.",
         )
     elif unaged:
-        count = living["birth_season"].isna().sum()
         message = (
-            f"{count} of the {len(living)} living are of unknown age, and they are likely to be the oldest."
+            f"{no_age.sum()} of the {len(living)} living are of unknown age, and they are likely to be the "
+            "oldest."
         )
         caution = Caution("old-unaged", "doubtful", message, "Estimate their ages.")
     elif guessed.any():

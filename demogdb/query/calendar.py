@@ -16,8 +16,8 @@ from demogdb.store import schema
 # Empty seasons between a study and a record or two, or any number that share one date, that are not of it.
 _STRAY_GAP, _PLACEHOLDER_GAP = 4, 10
 _OF_SURVIVAL = (
-    *(*OF_GROWTH, "observed_growth"),
-    *("adult_survival", "natality", "life_expectancy", "longevity", "generation_time"),
+    *OF_GROWTH,
+    *("observed_growth", "adult_survival", "natality", "life_expectancy", "longevity", "generation_time"),
 )
 
 

@@ -71,8 +71,9 @@ def bring_up_to_date(
         revision = resolve_revision(connection, as_of)
         rows = saved.read_analyses(connection)
         kept = {name: read_run(connection, int(n)) for name, n in zip(rows["name"], rows["run"], strict=True)}
-        every = [*populations_at(connection, revision), *(run.population for run in kept.values()), None]
-        names: list[str | None] = [*(populations or ())] or every
+        names: list[str | None] = list(populations or ())
+        if not names:
+            names = [*populations_at(connection, revision), *(run.population for run in kept.values()), None]
         others = {run.number: run for run in also}
         chosen_before = [others.pop(n) for n, run in list(others.items()) if _is_unattended(connection, run)]
     update = _Update(store, author, revision or None)

@@ -38,15 +38,15 @@ def read_unordered(connection: Connection, query: sa.Select[Any]) -> pd.DataFram
     columns, sample = list(query.selected_columns), read_frame(connection, query.limit(_SAMPLE_ROWS))
     if len(sample) < _SAMPLE_ROWS:
         return sample
-    unused = [c for c in columns if not (sample[c.name].any() if _is_flag(c) else sample[c.name].count())]
-    plain = sa.and_(sa.true(), *(c.is_(False) if _is_flag(c) else c.is_(None) for c in unused))
-    used = [c for c in columns if not any(c is other for other in unused)]
-    most, rest = (
-        _packed(connection, query.where(plain).with_only_columns(*used)),
-        _packed(connection, query.where(~plain)),
+    unused = {
+        c.name: c for c in columns if not (sample[c.name].any() if _is_flag(c) else sample[c.name].count())
+    }
+    plain = sa.and_(sa.true(), *(c.is_(False) if _is_flag(c) else c.is_(None) for c in unused.values()))
+    most = _packed(
+        connection, query.where(plain).with_only_columns(*(c for c in columns if c.name not in unused))
     )
-    blanks = {c.name: sample[c.name].array[:1].repeat(len(most)) for c in unused}
-    most = most.assign(**blanks)[sample.columns]
+    most = most.assign(**{name: sample[name].array[:1].repeat(len(most)) for name in unused})[sample.columns]
+    rest = _packed(connection, query.where(~plain))
     return pd.concat([most, rest], ignore_index=True) if len(rest) else most
 
 

@@ -174,11 +174,14 @@ def mail_owed(connection: Connection, schedule: Schedule) -> dict[int, list[str]
 
 
 def mark_sent(connection: Connection, attempt: int, recipients: Iterable[str]) -> None:
-    chosen = (mail.c.attempt_id == attempt) & mail.c.recipient.in_(list(recipients))
-    connection.execute(mail.update().where(chosen).values(sent_at=now()))
+    _settle_mail(connection, attempt, recipients, now())
 
 
 def drop_mail(connection: Connection, attempt: int, recipients: Iterable[str]) -> None:
     """It is no longer owed. A writer's role may update a row, but not delete it."""
+    _settle_mail(connection, attempt, recipients, "never")
+
+
+def _settle_mail(connection: Connection, attempt: int, recipients: Iterable[str], sent_at: str) -> None:
     chosen = (mail.c.attempt_id == attempt) & mail.c.recipient.in_(list(recipients))
-    connection.execute(mail.update().where(chosen).values(sent_at="never"))
+    connection.execute(mail.update().where(chosen).values(sent_at=sent_at))

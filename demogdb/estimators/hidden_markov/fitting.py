@@ -163,7 +163,7 @@ def descend(
     steps: int = 2000,
 ) -> tuple[float, Floats]:
     """`cost` gives a value and its gradient, and `information` is a guess at its curvature."""
-    axes = _equally_steep(information)
+    axes = equally_steep(information)
 
     def scaled(z: Floats) -> tuple[float, Floats]:
         value, gradient = cost(start + axes @ z)
@@ -174,9 +174,10 @@ def descend(
     return float(found.fun), start + axes @ found.x
 
 
-def _equally_steep(information: Floats) -> Floats:
+def equally_steep(information: Floats, least_curvature: float = _LEAST_CURVATURE) -> Floats:
+    """Axes along which the likelihood curves alike: a square root of the covariance."""
     curvatures, axes = np.linalg.eigh(information)
-    return np.asarray(axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)))
+    return np.asarray(axes / np.sqrt(np.maximum(np.abs(curvatures), least_curvature)))
 
 
 def _levelled(model: Model, point: Floats) -> Floats:
@@ -184,7 +185,7 @@ def _levelled(model: Model, point: Floats) -> Floats:
 
     In a large study it spares Newton's method all but its last Hessian.
     """
-    axes = _equally_steep(model.rough_information(point))
+    axes = equally_steep(model.rough_information(point))
     options = {"line_search": None, "maxiter": model.size, "fatol": 1e-8, "jac_options": {"alpha": -1.0}}
     # Along a ridge or towards a boundary its steps may run away, and overflow.
     with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):

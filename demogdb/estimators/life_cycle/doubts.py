@@ -10,9 +10,9 @@ from demogdb.common.result import Floats
 from demogdb.estimators.hidden_markov.year_effects import recent_change
 from demogdb.estimators.life_cycle.intervals import Intervals
 from demogdb.estimators.life_cycle.model import Life
-from demogdb.estimators.life_cycle.quantities import FEWEST_RECRUITS, OF_THE_MATRIX, Quantities
+from demogdb.estimators.life_cycle.quantities import FEWEST_RECRUITS, GROWTH_MEASURES, Quantities
 
-OF_BIRTHS = (*OF_THE_MATRIX, "natality", "birth_interval", "mean_age", "needed_juvenile_survival")
+OF_BIRTHS = (*GROWTH_MEASURES, "natality", "birth_interval", "mean_age", "needed_juvenile_survival")
 _FEW_RECRUITS = 10
 _MOST_HAVE_BRED = 0.8
 # On the logit scale, an interval this wide runs from about 0.5 to 0.99.
@@ -54,7 +54,7 @@ def doubts(
                 "doubtful",
                 told,
                 "More seasons will settle it.",
-                [*OF_THE_MATRIX, "mean_age"],
+                [*GROWTH_MEASURES, "mean_age"],
             )
     for name in ("first_year_survival", "adult_survival"):
         if (2 * half[names == name] > _VAGUE).any():
@@ -86,7 +86,7 @@ def doubts(
             "population's. Usual ageing "
             f"would move lambda by {shift:+.3f}, and the intervals allow for that.",
             "Older mothers, even of unknown age, would settle it.",
-            [*OF_THE_MATRIX, "adult_survival", "natality"],
+            [*GROWTH_MEASURES, "adult_survival", "natality"],
         )
     if life.change is not None:
         survival = "period" in life.formulas["phi"].variables
@@ -99,4 +99,4 @@ def doubts(
             if young
             else recent_change(what, life.change, rates.iloc[0], rates.iloc[-1])
         )
-        yield told.but(estimates=[*OF_THE_MATRIX, *touched])
+        yield told.but(estimates=[*GROWTH_MEASURES, *touched])

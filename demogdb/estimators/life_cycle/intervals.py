@@ -11,7 +11,7 @@ import numpy as np
 
 from demogdb.common.result import Z_95, Floats
 from demogdb.estimators.hidden_markov.arrays import jacobian
-from demogdb.estimators.hidden_markov.fitting import climb
+from demogdb.estimators.hidden_markov.fitting import climb, equally_steep
 from demogdb.estimators.hidden_markov.profiling import profile_limits
 from demogdb.estimators.hidden_markov.year_effects import for_few_seasons
 from demogdb.estimators.life_cycle.model import Life
@@ -43,18 +43,13 @@ class Intervals:
     recorded: tuple[float, float]
 
 
-def _root(information: Floats) -> Floats:
-    curvatures, axes = np.linalg.eigh(information)
-    return np.asarray(axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)))
-
-
 def intervals(life: Life, quantities: Quantities, c_hat: float, litter_error: float) -> Intervals:
     """`litter_error` is the standard error of the log of the mean litter."""
     shares, deviances, points, held = _walk(life, c_hat * _ridge_doubt(life))
     values = np.hstack([quantities.values(point[:, None]) for point in points])
     chosen = int(np.argmin(deviances - _FOR_FEWER_MISSED * shares))
     slopes = jacobian(quantities.values, points[chosen], 4000)[1]
-    spread = _root(held)
+    spread = equally_steep(held, _LEAST_CURVATURE)
     errors = slopes @ spread
     se = np.sqrt(c_hat) * np.linalg.norm(errors, axis=1) * for_few_seasons(life.model, spread, errors)
     if litter_error:
@@ -100,7 +95,7 @@ def _walk(life: Life, c_hat: float) -> tuple[Floats, Floats, list[Floats], Float
         return share, slope, life.information + np.outer(slope, slope) / _TOLERANCE**2
 
     centre, slope, held = stiffened(life.point)
-    se = float(np.linalg.norm(slope @ _root(life.information))) * np.sqrt(c_hat)
+    se = float(np.linalg.norm(slope @ equally_steep(life.information, _LEAST_CURVATURE))) * np.sqrt(c_hat)
     steps = [(centre, model.cost(life.point)[0], life.point)]
     for sign in (1, -1):
         share, point, information, step = (

@@ -22,7 +22,7 @@ NAMES = {
     "noticed": "noticed",
     "recovery": "recovery",
 }
-OF_THE_MATRIX = ("lambda", "stochastic_lambda", "r0", "generation_time")
+GROWTH_MEASURES = ("lambda", "stochastic_lambda", "r0", "generation_time")
 FEWEST_RECRUITS = 5
 _CHANCES = (*NAMES.values(), "adult_survival", "first_year_survival")
 _OF_LIFE = ("phi", "recruit", "breed")
@@ -38,7 +38,11 @@ class Quantities:
         self.whole = recruited and sample.from_birth
         self.varying = [name for name in life.model.sigmas if name in _OF_LIFE]
         self.derived = [
-            *[name for name in OF_THE_MATRIX if self.whole and (self.varying or name != "stochastic_lambda")],
+            *[
+                name
+                for name in GROWTH_MEASURES
+                if self.whole and (self.varying or name != "stochastic_lambda")
+            ],
             *["mean_age"] * recruited,
             *("natality", "birth_interval", "adult_survival"),
             *["first_year_survival"] * sample.from_birth,
