@@ -26,12 +26,6 @@ SEEN = """
 """
 
 
-@pytest.fixture(autouse=True)
-def unchecked(monkeypatch):
-    # Checking the biology is most of a small import's cost, and is tested with the checks.
-    monkeypatch.setattr("demogdb.ingest.importer.warnings_for", lambda *_: [])
-
-
 def fill(db, write):
     db.import_file("individuals", write(ANIMALS, "animals.csv"), "p")
     db.import_file("sightings", write(SEEN, "seen.csv"), "p")

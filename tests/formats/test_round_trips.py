@@ -55,7 +55,7 @@ READ_AS = {"darwin-core": "sightings", "inp": "histories"}
 VIEWS = "individuals sightings births ages specimens effort age_classes cohort_totals"
 
 numbers = count()
-quickly = settings(max_examples=2, suppress_health_check=[HealthCheck.function_scoped_fixture])
+quickly = settings(max_examples=3, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 @pytest.fixture

@@ -37,12 +37,6 @@ UNIQUE = {"individuals": ("id", "tag"), "histories": ("id",), "effort": ("season
 VIEWS = ("individuals", "marks", "sightings", "births", "specimens", "effort", "counts")
 
 
-@pytest.fixture(autouse=True)
-def unchecked(monkeypatch):
-    # Checking the biology is most of a small import's cost, and is tested with the checks.
-    monkeypatch.setattr("demogdb.ingest.importer.warnings_for", lambda *_: [])
-
-
 def live(db, population):
     """Every value in the views, but for where it came from and the ids that an import makes up."""
     found = {}
@@ -106,7 +100,7 @@ def check_a_sequence_of_edits(db, write, kind, seed, versions):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", CELLS)
 def test_any_edits_superseded_each_time_leave_what_a_fresh_import_would(db, write, kind):
-    check_a_sequence_of_edits(db, write, kind, seed=1, versions=3)
+    check_a_sequence_of_edits(db, write, kind, seed=1, versions=4)
 
 
 def rows(db, layout, *columns):
