@@ -105,7 +105,7 @@ def _summed_up(alike: list[Problem], file: str) -> str:
     )
     rows = list(dict.fromkeys((problem.file, problem.row) for problem in alike))
     others = [str(row) for place, row in rows[1:_ROWS_NAMED] if place == first.file and row is not None]
-    also = f" Also row {', '.join(others)}{', ...' * (len(rows) > len(others) + 1)}" if others else ""
+    also = f" Also row {', '.join(others)}{', ...' if len(rows) > len(others) + 1 else ''}" if others else ""
     example = Problem(first.row, first.column, fault.strip())
     count = f"{len(rows):,} rows" if len(rows) > 1 else f"{len(alike):,} faults"
     return f"{remedy} {count}, such as {first.file or file}: {example}{also}".strip()

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from demogdb.common.parallel import one_thread
 from demogdb.common.result import Estimate, Ints
 from demogdb.estimators.abundance.estimate import estimate_abundance
-from demogdb.estimators.abundance.plan import Plan
+from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.trend import trend
 
 _GROWTH = 1.02
@@ -55,15 +55,23 @@ class Sighted:
 
 # Each study, its model, and whether that is left to --auto.
 ABUNDANCE = {
-    "closed": (Sighted(1, 5, 0.2), Plan("closed"), False),
-    "open": (Sighted(7, 1, 0.5), Plan("open"), False),
-    "open-by-season": (Sighted(7, 1, 0.5, effort_sd=0.4), Plan("open", p="time", entry="time"), False),
-    "robust": (Sighted(4, 4, 0.2, effort_sd=0.3), Plan("robust", p="time"), False),
-    "auto-robust": (Sighted(4, 4, 0.2, effort_sd=0.3), Plan("robust"), True),
-    "auto-open": (Sighted(10, 1, 0.5, effort_sd=0.4, survival_sd=0.3), Plan("jolly-seber"), True),
-    "auto-transients": (Sighted(10, 1, 0.5, effort_sd=0.4, transients=0.2), Plan("jolly-seber"), True),
-    "uneven-closed": (Sighted(1, 6, 0.25, animal_sd=1), Plan("closed"), False),
-    "uneven-open": (Sighted(10, 1, 0.4, animal_sd=1), Plan("jolly-seber"), True),
+    "closed": (Sighted(1, 5, 0.2), AbundancePlan("closed"), False),
+    "open": (Sighted(7, 1, 0.5), AbundancePlan("open"), False),
+    "open-by-season": (
+        Sighted(7, 1, 0.5, effort_sd=0.4),
+        AbundancePlan("open", p="time", entry="time"),
+        False,
+    ),
+    "robust": (Sighted(4, 4, 0.2, effort_sd=0.3), AbundancePlan("robust", p="time"), False),
+    "auto-robust": (Sighted(4, 4, 0.2, effort_sd=0.3), AbundancePlan("robust"), True),
+    "auto-open": (Sighted(10, 1, 0.5, effort_sd=0.4, survival_sd=0.3), AbundancePlan("jolly-seber"), True),
+    "auto-transients": (
+        Sighted(10, 1, 0.5, effort_sd=0.4, transients=0.2),
+        AbundancePlan("jolly-seber"),
+        True,
+    ),
+    "uneven-closed": (Sighted(1, 6, 0.25, animal_sd=1), AbundancePlan("closed"), False),
+    "uneven-open": (Sighted(10, 1, 0.4, animal_sd=1), AbundancePlan("jolly-seber"), True),
 }
 # Seasons, sites, the SD of real change, and that of counting error. One count in eight is missing.
 TREND = {

@@ -18,7 +18,7 @@ from demogdb.common.result import Floats
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.mortality import Siler, mortality
 from demogdb.estimators.mortality.curve import MODEL_TABLES
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL
+from scripts.tidy.lifetimes import FUR_SEAL
 
 SIZES = (30, 100, 500)
 AGES = np.arange(1.0, 19)

@@ -10,7 +10,7 @@ from demogdb.common.parallel import replicate
 from demogdb.estimators.natality.estimate import natality
 from demogdb.estimators.resight.multistate import estimate_multistate
 from demogdb.estimators.resight.survival import estimate_survival
-from demogdb.simulation.tidy.resightings import Rookery
+from scripts.tidy.resightings import Rookery
 
 ROOKERY = Rookery(breeds=(0.55, 0.55), spread=0.2)
 CASES = {

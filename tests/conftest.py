@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 
 from demogdb.database import Database
 
+PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -30,6 +32,15 @@ def pytest_collection_modifyitems(items):
             met.add(item.function)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where the public data are at hand, no comparison with them may be skipped."""
+    report = yield
+    if report.skipped and PUBLIC_DATA.is_dir() and "public_data" in item.fixturenames:
+        report.outcome, report.longrepr = "failed", f"Skipped, though {PUBLIC_DATA} exists: {report.longrepr}"
+    return report
+
+
 def pytest_collection_finish():
     # Or every full collection would walk all the modules and tests again.
     gc.freeze()
@@ -39,10 +50,9 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data sets, which is not part of the repository."""
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
+    if not PUBLIC_DATA.is_dir():
         pytest.skip("the public data sets are not beside this checkout")
-    return folder
+    return PUBLIC_DATA
 
 
 @pytest.fixture(scope="session")

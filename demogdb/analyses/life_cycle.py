@@ -1,15 +1,12 @@
 """`estimate life-cycle`."""
 
-from collections.abc import Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Iterator
 from dataclasses import dataclass
-from types import MappingProxyType
 
 from demogdb.analyses import resighting
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Sources, option
 from demogdb.analyses.headlines import Offer, Rank, offering
-from demogdb.common.plain import to_json
 from demogdb.common.result import Result
 from demogdb.estimators.hidden_markov.formulas import parse_candidates, variables_of
 from demogdb.estimators.life_cycle.estimate import life_cycle
@@ -18,8 +15,7 @@ from demogdb.query.life_histories import life_histories
 from demogdb.query.records import Records
 
 _FORMULAS = ("phi", "p", "recruit", "breed", "noticed")
-_TABLES, _FACTS = ("histories", "litters", "repeats", "seasons"), ("unjudged", "learned_late", "yearlings")
-_latest: ContextVar[Mapping[str, Result]] = ContextVar("life cycle", default=MappingProxyType({}))
+_FACTS = ("unjudged", "learned_late", "yearlings")
 
 
 @dataclass(frozen=True)
@@ -66,23 +62,6 @@ def gather(sources: Sources, settings: LifeCycleSettings) -> Inputs:
 
 
 def estimate(inputs: Inputs, settings: LifeCycleSettings) -> Result:
-    """An update asks for the same fit under several methods, so the latest is kept."""
-    key = to_json(
-        [
-            [inputs.tables[name] for name in _TABLES],
-            [inputs.facts[name] for name in _FACTS],
-            settings.formulas,
-            settings.select,
-            settings.mixture,
-            settings.ceasing,
-        ]
-    )
-    if key not in (latest := _latest.get()):
-        _latest.set(latest := {key: _fit(inputs, settings)})
-    return latest[key]
-
-
-def _fit(inputs: Inputs, settings: LifeCycleSettings) -> Result:
     tables = inputs.tables
     return life_cycle(
         tables["histories"],
@@ -92,6 +71,7 @@ def _fit(inputs: Inputs, settings: LifeCycleSettings) -> Result:
         ceasing=settings.ceasing,
         first_season=int(tables["seasons"]["season"].iloc[0]),
         season_covariates=tables["seasons"],
+        intervals=settings.intervals,
         litters=tables["litters"],
         repeats=tables["repeats"],
         unjudged=inputs.facts["unjudged"],
@@ -109,7 +89,11 @@ def suggest(records: Records) -> list[LifeCycleSettings]:
 def offer_growth(result: Result, rank: Rank) -> Iterator[Offer]:
     season = next(map(int, result.tables["periods"]["since"]), None)
     varies = any(estimate.name == "stochastic_lambda" for estimate in result.estimates)
-    label = "Growth per year" + ", over good and bad years" * varies + f", since {season}" * bool(season)
+    label = (
+        "Growth per year"
+        + (", over good and bad years" if varies else "")
+        + (f", since {season}" if season else "")
+    )
     yield from offering(
         result, "lambda", "stochastic_lambda" if varies else "lambda", label, rank=rank, season=season
     )
@@ -133,7 +117,7 @@ def offers(result: Result, settings: LifeCycleSettings) -> Iterator[Offer]:
             result,
             quantity,
             name,
-            label + f", since {season}" * bool(season),
+            label + (f", since {season}" if season else ""),
             rank=rank,
             season=season,
             by_season=own if len(own) else None,
@@ -189,7 +173,7 @@ ELASTICITIES = Chart(
 
 ANALYSIS = Analysis(
     title="Life cycle from resightings",
-    version=1,
+    version=2,
     settings=LifeCycleSettings,
     gather=gather,
     estimate=estimate,
@@ -199,6 +183,7 @@ ANALYSIS = Analysis(
     labels=LABELS,
     headline=("lambda", "stochastic_lambda", "adult_survival", "natality", "mean_age"),
     offers=offers,
+    correction="A model's terms are now chosen by one rule in every method.",
     quantities=(
         "lambda",
         "adult_survival",

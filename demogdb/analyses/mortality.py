@@ -13,13 +13,13 @@ from demogdb.analyses.headlines import Offer, Rank, offering
 from demogdb.analyses.longevity import BARLOW_BOVENG, SampleSettings
 from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError, UsageError
+from demogdb.estimators.core.seasons import widened
 from demogdb.estimators.lifespan.longevity import longevity
 from demogdb.estimators.mortality import Siler, mortality
 from demogdb.estimators.mortality.curve import life_expectancy
 from demogdb.estimators.mortality.estimate import REPLICATES, Borrowing, check_options
 from demogdb.estimators.mortality.histories import HistoryEvidence
 from demogdb.estimators.sampling.samples import read_lives
-from demogdb.estimators.sampling.seasons import widened
 from demogdb.query.census import seasons_margin
 from demogdb.query.encounters import distinct_histories
 from demogdb.query.lives import lives
@@ -46,6 +46,9 @@ class MortalitySettings(SampleSettings):
         None, "The age that scales the curve. By default the data's 99th percentile."
     )
     ages: str | None = option(None, "Use only these ages, such as 0,3-19 or 2+.", metavar="AGES")
+    intervals: str | None = option(
+        None, "With --from resightings: the years between surveys, if not all 1.", metavar="A,B,..."
+    )
     growth_rate: float = option(1.0, "The population's known lambda, for standing ages or ages at death.")
     fill_ages: str | None = option(
         None, "Fill in these standing ages by iteration, such as 0,3-7.", metavar="AGES"
@@ -66,6 +69,8 @@ class MortalitySettings(SampleSettings):
         if self.table_alone and self.ages:
             raise UsageError("--ages chooses among data. Add --from to test the model table against them.")
         resighted = self.source == "resightings"
+        if self.intervals and not resighted:
+            raise UsageError("--intervals needs --from resightings.")
         if resighted and (self.has_table or self.borrow or self.ages or self.sample or self.cause):
             raise UsageError(
                 "--from resightings takes no model table, --borrow, --ages, --sample or --cause."
@@ -130,7 +135,7 @@ def _estimate(inputs: Inputs, settings: MortalitySettings) -> Result:
     if settings.source == "resightings":
         from demogdb.estimators.mortality.resightings import siler_from_resightings
 
-        options = {name: getattr(settings, name) for name in ("longevity", "replicates", "seed")}
+        options = {name: getattr(settings, name) for name in ("longevity", "replicates", "seed", "intervals")}
         return siler_from_resightings(tables["histories"], **options)
     scale = longevity(tables["scale"]) if "scale" in tables else None
     result = mortality(

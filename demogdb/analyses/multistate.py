@@ -74,8 +74,10 @@ def _suggest(records: Records) -> list[MultistateSettings]:
 def _describe(settings: MultistateSettings) -> str:
     model = "" if settings.select else f" survival({settings.phi}) p({settings.p}) psi({settings.psi})"
     states = {"breeding": "breeding states", "site": "sites", None: "states"}[settings.state]
-    natality = " Natality is the long-run share of breeders among living females." * (
-        settings.state == "breeding"
+    natality = (
+        " Natality is the long-run share of breeders among living females."
+        if settings.state == "breeding"
+        else ""
     )
     return (
         f"Survival, detection and transitions between {states} were estimated by maximum likelihood under "

@@ -29,6 +29,7 @@ LABELS = {
     "aicc": "AICc",
     "qaicc": "QAICc",
 }
+INTERVALS = "Years between each season's survey and the next, where they are not all 1."
 LEBRETON = (
     "Lebreton, J.-D., Burnham, K. P., Clobert, J. and Anderson, D. R. 1992. Modeling survival and testing "
     "biological hypotheses using marked animals. Ecological Monographs 62: 67-118."
@@ -58,6 +59,7 @@ class MonthSettings(Settings):
     months: str | None = option(
         None, "Use only sightings in these months, such as 6-11.", metavar="FIRST-LAST"
     )
+    intervals: str | None = option(None, INTERVALS, metavar="A,B,...")
 
     def records_from(self, sources: Sources) -> Records:
         return in_months(sources.records, self.months)
@@ -73,9 +75,6 @@ class ResightSettings(MonthSettings):
     age_classes: str = option(DEFAULT_AGE_CLASSES, "First year of each class of `age`.", metavar="A,B,...")
     marking_classes: str = option(
         DEFAULT_MARKING_CLASSES, "First year of each class of `since_marking`.", metavar="A,B,..."
-    )
-    intervals: str | None = option(
-        None, "Years between occasions, where they are not all 1.", metavar="A,B,..."
     )
     c_hat: float | None = option(
         None, "Overdispersion: widen intervals by it, and rank by QAICc.", metavar="C"
@@ -149,10 +148,9 @@ def offer_adult_survival(
     whose = {name: value for name, value in result.tables["adults"].iloc[0].items() if pd.notna(value)}
     sex, since = whose.get("sex") or settings.sex, whose.get("since") and int(whose["since"])
     age = max(int(whose.get("from_age", 0)), settings.min_age or 0)
-    who = f"{'resident ' * bool(whose['residents'])}{f'{sex}s' if sex else 'animals of either sex'}"
-    label = (
-        f"{kind} of {who}, {f'from age {age}' if age else 'of any age marked'}"
-        + f", since {since}" * bool(since)
+    who = f"{'resident ' if whose['residents'] else ''}{f'{sex}s' if sex else 'animals of either sex'}"
+    label = f"{kind} of {who}, {f'from age {age}' if age else 'of any age marked'}" + (
+        f", since {since}" if since else ""
     )
     rates = result.tables["rates"].reindex(
         columns=["parameter", "series", "season", "value", "lower", "upper"]

@@ -49,7 +49,7 @@ def _gather(sources: Sources, settings: SurvivalSettings) -> Inputs:
         resighting.named_in(settings, ("phi", "p", "recovery", "fidelity")),
     )
     if settings.auto:
-        names = ["age", *["sex"] * (sexing_bias(records) < SLIGHT_BIAS)]
+        names = ["age", *(["sex"] if sexing_bias(records) < SLIGHT_BIAS else [])]
     elif None in (settings.phi, settings.p):
         names.append("sex")
     seen = records.encounters
@@ -113,7 +113,7 @@ def _describe(settings: SurvivalSettings) -> str:
     return (
         f"{'Survival' if settings.recoveries else 'Apparent survival'} and detection were estimated by "
         "maximum likelihood under "
-        f"{kind}{model}{', with two classes of detection' * settings.mixture} (Lebreton et al. "
+        f"{kind}{model}{', with two classes of detection' if settings.mixture else ''} (Lebreton et al. "
         f"1992).{chosen * settings.auto} "
         "Fit was judged against histories simulated from the model. "
         + resighting.describe_inference(settings)
@@ -122,7 +122,7 @@ def _describe(settings: SurvivalSettings) -> str:
 
 ANALYSIS = Analysis(
     title="Survival from resightings",
-    version=2,
+    version=3,
     settings=SurvivalSettings,
     gather=_gather,
     estimate=_estimate,
@@ -141,7 +141,7 @@ ANALYSIS = Analysis(
     },
     headline=("mean_survival",),
     offers=_offers,
-    correction="The model is tested, and chosen when unattended; exits and unfinished seasons are no deaths.",
+    correction="A model's terms are now chosen by one rule in every method.",
     quantities=("adult_survival",),
     charts=resighting.CHARTS,
 )

@@ -44,7 +44,9 @@ def show_import(summary: "ImportSummary", form: Format) -> None:
 def _lines(summary: "ImportSummary") -> Iterator[str]:
     outcome = f"revision {summary.revision}" if summary.revision else "nothing new, so no revision"
     outcome = "dry run, nothing written" if summary.dry_run else outcome
-    instead = f", in place of revision {', '.join(map(str, summary.superseded))}" * bool(summary.superseded)
+    instead = (
+        f", in place of revision {', '.join(map(str, summary.superseded))}" if summary.superseded else ""
+    )
     yield f"{summary.file} into {summary.population}{instead}: {outcome}"
     yield from (f"  {count:>9,}  {name.replace('_', ' ')}" for name, count in summary.counts.items())
     yield from _told("Files", summary.files if len(summary.files) > 1 else [])

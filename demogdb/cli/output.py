@@ -138,7 +138,9 @@ def _alarm(run: "Run") -> str:
     for name in headline:
         named = [estimate for estimate in run.result.estimates if estimate.name == name]
         leading = [estimate for estimate in named if estimate.group is None] or named
-        lost += [name] * (bool(leading) and all(estimate.verdict == "unusable" for estimate in leading))
+        lost += (
+            [name] if bool(leading) and all(estimate.verdict == "unusable" for estimate in leading) else []
+        )
     return f"UNUSABLE: these data give no usable {' or '.join(lost)}." if lost else ""
 
 

@@ -41,4 +41,14 @@ def format_numbers(numbers: Iterable[int]) -> str:
 
 def format_some(numbers: Any, most: int = 20) -> str:
     """The first of a great many: `1-20 and 7,980 more`."""
-    return format_numbers(numbers[:most]) + f" and {len(numbers) - most:,} more" * (len(numbers) > most)
+    return format_numbers(numbers[:most]) + _and_more(len(numbers) - most)
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few: `A, B and 7 more`."""
+    every = list(names)
+    return ", ".join(every[:most]) + _and_more(len(every) - most)
+
+
+def _and_more(count: int) -> str:
+    return f" and {count:,} more" if count > 0 else ""

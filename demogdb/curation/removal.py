@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import sqlalchemy as sa
 
+from demogdb.common import spans
 from demogdb.curation.edits import record_table
 from demogdb.curation.values import with_attributes
 from demogdb.errors import DemogdbError, UsageError
@@ -26,7 +27,7 @@ def retire_animals(change: Change, labels: Sequence[str]) -> list[str]:
     """With all their own records. Their young stay, without a mother."""
     animals = _found(change, labels)
     own, warnings = _take_out(change, animals, keep_names=False)
-    change.details["description"] = f"retired {_named(animals)}, with {_counted(own)}"
+    change.details["description"] = f"retired {spans.listed(animals)}, with {_counted(own)}"
     return warnings
 
 
@@ -53,7 +54,7 @@ def move_animals(change: Change, labels: Sequence[str], population: str) -> list
         )
     change.details |= {
         "action": "move",
-        "description": f"moved {_named(animals)} to {population}, with {_counted(own)}",
+        "description": f"moved {spans.listed(animals)} to {population}, with {_counted(own)}",
     }
     return warnings
 
@@ -65,13 +66,9 @@ def _found(change: Change, labels: Sequence[str]) -> "pd.Series[str]":
     return ids_of(*place, [find_animal(*place, label) for label in labels])
 
 
-def _named(animals: "pd.Series[str]") -> str:
-    return ", ".join(animals.head(5)) + f" and {len(animals) - 5} more" * (len(animals) > 5)
-
-
 def _counted(own: dict[sa.Table, pd.DataFrame]) -> str:
     count = sum(len(rows) for table, rows in own.items() if table is not marks)
-    return f"{count:,} record{'s' * (count != 1)}"
+    return f"{count:,} record{'s' if count != 1 else ''}"
 
 
 def _take_out(
@@ -89,10 +86,13 @@ def _take_out(
     change.details["told_by"] = sorted(told_by)
     parted = own[life_records]["mother_id"].dropna()
     warnings = [
-        f"{len(young):,} young stay in {change.population}, now without a mother." * bool(len(young)),
-        f"{len(born):,} birth records stay with the mother, and no longer name the young." * bool(len(born)),
+        f"{len(young):,} young stay in {change.population}, now without a mother." if len(young) else "",
+        f"{len(born):,} birth records stay with the mother, and no longer name the young."
+        if len(born)
+        else "",
         f"The mother stays in {change.population}, so her id is kept only as the attribute mother_name."
-        * bool(keep_names and not parted.isin(animals.index).all()),
+        if keep_names and not parted.isin(animals.index).all()
+        else "",
     ]
     return own, [warning for warning in warnings if warning]
 

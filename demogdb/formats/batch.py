@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demogdb.common.spans import listed
 from demogdb.common.vocabulary import DATE_COLUMNS
 from demogdb.errors import Problem
 from demogdb.formats.doubts import Doubt, Question
@@ -105,8 +106,7 @@ class Batch:
 
     @property
     def file_name(self) -> str:
-        names = list(dict.fromkeys(part.file_name for part in self.parts))
-        return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" * (len(names) > _NAMED))
+        return listed(dict.fromkeys(part.file_name for part in self.parts), _NAMED)
 
     @property
     def rows(self) -> int:

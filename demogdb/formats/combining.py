@@ -49,7 +49,7 @@ def combined(batches: list[Batch]) -> Batch:
     whole.notes = [
         note
         if len(labels) == len(batches)
-        else f"{', '.join(labels[:3])}{', ...' * (len(labels) > 3)}: {note}"
+        else f"{', '.join(labels[:3])}{', ...' if len(labels) > 3 else ''}: {note}"
         for note, labels in notes.items()
     ] + _differences(batches)
     whole.doubts, whole.counts = list(doubts.values()), dict(counts)

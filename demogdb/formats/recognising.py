@@ -179,7 +179,9 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
         return ("counts",)
     if having("specimens", "age", "sex"):
         return ("specimens", "sightings") if dated else ("specimens", "individuals")
-    return ("sightings", "counts") if dated else ("individuals",) * having("individuals", "birth", "mother")
+    if dated:
+        return ("sightings", "counts")
+    return ("individuals",) if having("individuals", "birth", "mother") else ()
 
 
 def _of_named_animals(table: Table, has: dict[str, dict[str, str]], who: str, dated: bool) -> tuple[str, ...]:
@@ -197,7 +199,11 @@ def _of_named_animals(table: Table, has: dict[str, dict[str, str]], who: str, da
         sighted = timed and {"status", "site"} & has["sightings"].keys()
         if "method" in has["ages"] or not (sighted or timed or "sex" in has["specimens"]):
             return ("ages",)
-        return ("sightings", "specimens") if sighted else ("specimens", "ages", *["sightings"] * dated)
+        return (
+            ("sightings", "specimens")
+            if sighted
+            else ("specimens", "ages", *(["sightings"] if dated else []))
+        )
     if lives and not (timed and repeats):
         return ("individuals", "sightings") if timed else ("individuals",)
     if timed:

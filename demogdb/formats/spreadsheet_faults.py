@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Severity
+from demogdb.common.spans import listed
 from demogdb.formats.doubts import Doubt
 from demogdb.formats.reading.fields import ColumnMap
 from demogdb.formats.reading.grid import FAILED
@@ -21,7 +22,7 @@ def heed_formulas(rows: Rows, column_map: ColumnMap) -> None:
     """A formula that was never worked out hides a value. One that failed may mean that there is none."""
     for (header, kind), faults in pd.DataFrame(rows.table.faults, columns=_FAULT).groupby(["header", "kind"]):
         used = header in rows.claimed or (column_map.fields.season_columns and says_when(str(header)))
-        cells = ", ".join(faults["name"][:5]) + f" and {len(faults) - 5:,} more" * (len(faults) > 5)
+        cells = listed(faults["name"])
         fault = "give an error" if kind == FAILED else "have never been calculated"
         remedy = "Correct them in a spreadsheet, then" if kind == FAILED else "In a spreadsheet,"
         remedy += " open and save it, and import it again."

@@ -103,8 +103,8 @@ def _warn_of_dropped_rows(attempt: Attempt, table: sa.Table, repeated: pd.DataFr
         ids = ", ".join(attempt.shown("individual_id", rows["individual_id"].head(5)))
         attempt.warnings.append(
             f"An earlier issue of this file had animals that this one lacks ({len(rows):,}: {ids}"
-            f"{', ...' * (len(rows) > 5)}). They stay, and count in a census. If they were mistakes, use "
-            f"`demogdb animal retire`, or import this file with --supersede {attempt.imports_of(rows)}."
+            f"{', ...' if len(rows) > 5 else ''}). They stay, and count in a census. If they were mistakes, "
+            f"use `demogdb animal retire`, or import this file with --supersede {attempt.imports_of(rows)}."
         )
 
 

@@ -47,7 +47,7 @@ class Step:
 
     def arguments(self, population: str) -> list[str]:
         own = ["import", self.layout, *map(str, self.paths), "-p", population, *as_arguments(self.options)]
-        return own + ["--skip-bad-rows"] * self.skip_bad_rows + ["--save-profile", self.profile]
+        return own + (["--skip-bad-rows"] if self.skip_bad_rows else []) + ["--save-profile", self.profile]
 
 
 @dataclass
@@ -89,7 +89,9 @@ class Interview:
     def _step(self, tables: list[Recognised], layout: str | None, given: dict[str, Any]) -> Step | None:
         first, paths = tables[0], list(dict.fromkeys(table.path for table in tables))
         sheets = tuple(table.sheet for table in tables if table.sheet)
-        name = ", ".join(path.name for path in paths[:3]) + f" (sheet {', '.join(sheets)})" * bool(sheets)
+        name = ", ".join(path.name for path in paths[:3]) + (
+            f" (sheet {', '.join(sheets)})" if sheets else ""
+        )
         layouts = tuple(dict.fromkeys(found for table in tables for found in table.layouts))
         if sheets and not layouts:
             self.tell(f"{name}: passed over, as like no layout.")
@@ -99,7 +101,7 @@ class Interview:
             return None
         self.tell(
             f"{name} holds {layout}"
-            + f", in the columns {_listed(first.headers)}" * bool(first.headers)
+            + (f", in the columns {_listed(first.headers)}" if first.headers else "")
             + "."
         )
         options = given | {key: applicable(given.get(key, ()), layout) for key in ("code", "split")}
@@ -234,7 +236,7 @@ class Interview:
 
 
 def _listed(headers: Sequence[str]) -> str:
-    return ", ".join(headers[:12]) + ", ..." * (len(headers) > 12)
+    return ", ".join(headers[:12]) + (", ..." if len(headers) > 12 else "")
 
 
 @dataclass
@@ -248,7 +250,7 @@ class Study:
 
     def commands(self, out: Any) -> list[str]:
         name = self.population
-        settings = [["population", "set", name, *as_arguments(self.settings)]] * bool(self.settings)
+        settings = [["population", "set", name, *as_arguments(self.settings)]] if self.settings else []
         report = ["report", "--update", "-p", name, "--out", str(out)]
         where = ["--db", self.database] if self.database else []
         every = (["init"], *settings, *(step.arguments(name) for step in self.steps), report)
@@ -282,7 +284,7 @@ def plan_study(
     seen: Counter[str] = Counter()
     for step in steps:
         seen[step.layout] += 1
-        step.profile = f"{name}-{step.layout}" + f"-{seen[step.layout]}" * (seen[step.layout] > 1)
+        step.profile = f"{name}-{step.layout}" + (f"-{seen[step.layout]}" if seen[step.layout] > 1 else "")
         step.batch = None
     settings = {key: value for key, value in (("census", census), ("season_start", season_start)) if value}
     return Study(name, settings, steps, None if database is None else str(address))

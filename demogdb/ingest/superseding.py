@@ -69,7 +69,7 @@ def choose_files_by_content(
         listed = sorted(f"{name} sheet {sheet}" if sheet else name for name, sheet in spared)
         attempt.warnings.append(
             f"The other files of that import stay as they are: {', '.join(listed[:5])}"
-            f"{', ...' * (len(listed) > 5)}. To retire their records too, give --supersede {span}."
+            f"{', ...' if len(listed) > 5 else ''}. To retire their records too, give --supersede {span}."
         )
 
 

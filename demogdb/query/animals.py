@@ -8,6 +8,7 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Ints
+from demogdb.common.spans import listed
 from demogdb.query.dates import record_bounds, season_bounds, seasons_of
 from demogdb.query.sharing import shared
 from demogdb.query.stored import StoredRows
@@ -57,12 +58,7 @@ class Animals(StoredRows):
 
     def names(self, animal_numbers: Iterable[Any]) -> str:
         """The ids of a few animals, for a message."""
-        return _few(self.animals["id"].reindex(np.unique(list(animal_numbers))))
-
-
-def _few(labels: "pd.Series[str]") -> str:
-    ids = sorted(labels.dropna())
-    return ", ".join(ids[:5]) + (f" and {len(ids) - 5} more" if len(ids) > 5 else "")
+        return listed(sorted(self.animals["id"].reindex(np.unique(list(animal_numbers))).dropna()))
 
 
 def keys_of(animal: Any, season: Any) -> Ints:
@@ -135,7 +131,7 @@ def _disbelieve_long_lives(records: Animals, frame: pd.DataFrame) -> None:
             None,
             f"Lives of {leaps[0]:.0f} years or more, where no other passes {lives[lives < leaps[0]][-1]:.0f}"
             ", are not believed, so the date farther from the study is taken as unknown "
-            f"({_few(frame['id'][long])}).",
+            f"({listed(sorted(frame['id'][long].dropna()))}).",
             "`demogdb check` names the rows.",
         )
     )

@@ -21,7 +21,7 @@ _OF_SURVIVAL = (
 )
 
 
-class Surveys(Animals):
+class SurveyedAnimals(Animals):
     @shared
     def calendar(self) -> pd.DataFrame:
         """Every season of the study in order, with no gaps: season, surveyed, census, days, unfinished.
@@ -58,7 +58,7 @@ class Surveys(Animals):
         return self.census_doubt is not None and self.census_doubt.code == CONTRADICTED
 
 
-def _strays(records: Surveys) -> pd.DataFrame:
+def _strays(records: SurveyedAnimals) -> pd.DataFrame:
     settings = records.settings
     tables = [records.stored(schema.sightings), records.stored(schema.births)]
     counts = pd.concat([table["season"] for table in tables]).value_counts().sort_index()
@@ -89,7 +89,7 @@ def _strays(records: Surveys) -> pd.DataFrame:
     return rows_in(np.array(found))
 
 
-def _declared(records: Surveys) -> pd.DataFrame:
+def _declared(records: SurveyedAnimals) -> pd.DataFrame:
     settings = records.settings
     sightings, effort = records.stored(schema.sightings), records.stored(schema.effort)
     looked = sightings.loc[~sightings["status"].isin(["unsurveyed"]), "season"]
@@ -124,7 +124,7 @@ def _declared(records: Surveys) -> pd.DataFrame:
     )
 
 
-def build(records: Surveys) -> pd.DataFrame:
+def build(records: SurveyedAnimals) -> pd.DataFrame:
     frame = records.in_window(records.declared_calendar).reset_index(drop=True)
     season = frame["season"]
     if records.census_contradicted:
@@ -152,7 +152,7 @@ def build(records: Surveys) -> pd.DataFrame:
     return frame[["season", "surveyed", "census", "days", "unfinished"]]
 
 
-def _note_outliving(records: Surveys) -> None:
+def _note_outliving(records: SurveyedAnimals) -> None:
     if len(undying := outliving(records)):
         records.note(
             Caution(
@@ -166,7 +166,7 @@ def _note_outliving(records: Surveys) -> None:
         )
 
 
-def _note_strays(records: Surveys) -> None:
+def _note_strays(records: SurveyedAnimals) -> None:
     strays = records.in_window(records.strays)
     if len(strays):
         dates = ", ".join(sorted(when_text(strays).unique())[:5])
@@ -182,7 +182,7 @@ def _note_strays(records: Surveys) -> None:
         )
 
 
-def _note_empty(records: Surveys, frame: pd.DataFrame) -> None:
+def _note_empty(records: SurveyedAnimals, frame: pd.DataFrame) -> None:
     season, sightings = frame["season"], records.stored(schema.sightings)
     if len(empty := season[~frame["surveyed"] & ~frame["declared_off"]]):
         records.note(

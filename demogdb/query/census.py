@@ -7,7 +7,7 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.sampling.seasons import SeasonEffects, contributions
+from demogdb.estimators.core.seasons import SeasonEffects, contributions
 from demogdb.query.ages import distinct_females
 from demogdb.query.coverage import note_unmatched_young
 from demogdb.query.dates import days_into_season
@@ -208,5 +208,5 @@ def seasons_margin(records: Records, event: str) -> dict[str, float]:
         return {}
     rows = _female_years(records.quietly(), FEMALE_SHARE).dropna(subset="age")
     cells = rows.groupby(["season", "age"], as_index=False)[_TOTALS].sum()
-    margin = round(SeasonEffects.of(contributions(cells, event)).added_margin, 6) if len(cells) else 0
+    margin = round(SeasonEffects.of_census(contributions(cells, event)).added_margin, 6) if len(cells) else 0
     return {"seasons_margin": margin} if margin else {}

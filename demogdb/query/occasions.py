@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.abundance.designs import unknown_variable
+from demogdb.estimators.abundance.cells import unknown_variable
 from demogdb.estimators.abundance.surveys import GROWN
 from demogdb.query.animals import STATUSES, keys_of
 from demogdb.query.dates import bounds

@@ -17,7 +17,7 @@ class Records(SeasonsSeen):
 
     `animal` is an internal number, the index of `animals`. Unknown numbers are NaN.
     `window` (from --seasons) narrows everything that has a season, but not what is known of each animal.
-    Each stage builds on the one before: `StoredRows`, `Animals`, `Surveys`, `SeasonsSeen`.
+    Each stage builds on the one before: `StoredRows`, `Animals`, `SurveyedAnimals`, `SeasonsSeen`.
     """
 
     def within(self, seasons: str | None) -> "Records":

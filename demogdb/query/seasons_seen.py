@@ -9,7 +9,7 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.common.spans import format_numbers
 from demogdb.query.animals import SEASONS, STATUSES, keys_of
-from demogdb.query.calendar import Surveys
+from demogdb.query.calendar import SurveyedAnimals
 from demogdb.query.dates import bounds, days_into_season, season_bounds
 from demogdb.query.sharing import shared
 from demogdb.store import schema
@@ -19,7 +19,7 @@ _SEEN, _NO_PUP, _PUP = range(3)
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class SeasonsSeen(Surveys):
+class SeasonsSeen(SurveyedAnimals):
     @shared
     def encounters(self) -> pd.DataFrame:
         """Each surveyed season in which an animal was seen alive, gave birth or was in the census.

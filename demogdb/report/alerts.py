@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from demogdb.analyses import METHODS
+from demogdb.common.spans import listed
 from demogdb.errors import UsageError
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ _SIGNS = {
     ">": (operator.gt, "above"),
     ">=": (operator.ge, "at or above"),
 }
-_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -137,17 +137,21 @@ def _answers(alert: Alert, item: "Shown", label: str, estimates: list["Estimate"
     known = [(e, value) for e in estimates if (value := getattr(e, alert.part)) is not None]
     crossed = [(e, value) for e, value in known if crosses(value, alert.limit)]
     if told := crossed or known:
-        listed = _some([_beside(v, alert.limit) + (f" ({e.group})" if e.group else "") for e, v in told])
-        message = f"{subject}: the {part} is {listed}, {'' if crossed else 'not '}{side} {limit}."
+        values = listed([_beside(v, alert.limit) + (f" ({e.group})" if e.group else "") for e, v in told], 3)
+        message = f"{subject}: the {part} is {values}, {'' if crossed else 'not '}{side} {limit}."
         doubts = _reasons([e for e, _ in told if e.verdict != "sound"])
         status: Status = "unchecked" if item.stale else "doubtful" if doubts else "clear"
         yield Answer(
-            alert, "raised" if crossed else status, message + f" It is doubtful. {doubts}" * bool(doubts)
+            alert,
+            "raised" if crossed else status,
+            f"{message} It is doubtful. {doubts}" if doubts else message,
         )
     blank = [e for e in estimates if getattr(e, alert.part) is None]
     for unusable in (True, False):
         if alike := [e for e in blank if (e.verdict == "unusable") == unusable]:
-            groups = f" for {_some([e.group or '' for e in alike])}" if any(e.group for e in alike) else ""
+            groups = (
+                f" for {listed([e.group or '' for e in alike], 3)}" if any(e.group for e in alike) else ""
+            )
             why = (
                 f"the estimate{groups} is unusable. {_reasons(alike)}"
                 if unusable
@@ -167,7 +171,3 @@ def _beside(value: float, limit: float) -> str:
     return next(
         text for text in texts if (float(text) > limit, float(text) < limit) == (value > limit, value < limit)
     )
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:_NAMED]) + (f" and {len(texts) - _NAMED} more" if len(texts) > _NAMED else "")

@@ -197,7 +197,7 @@ def read_sections(
                 "species": records.settings.species,
                 "findings": [plain(rows) for _, rows in found.groupby(["severity", "check"], sort=False)],
                 "left_out": [
-                    (analyses.load(method).title + ", with other settings" * (method in ran), reason)
+                    (analyses.load(method).title + (", with other settings" if method in ran else ""), reason)
                     for method, reasons in absent.items()
                     for reason in reasons
                 ],

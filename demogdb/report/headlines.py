@@ -189,11 +189,9 @@ def _nearness(method: str, reason: str, quantity: str) -> tuple[bool, int]:
 def _expected(records: Records) -> set[str]:
     seen = records.encounters
     followed, breeding = seen["season"].nunique() > 1, bool(seen["status"].eq("pup").any())
-    return {
-        "lambda",
-        *("adult_survival", "abundance") * followed,
-        *("natality", "first_birth") * (followed and breeding),
-    }
+    if not followed:
+        return {"lambda"}
+    return {"lambda", "adult_survival", "abundance", *(("natality", "first_birth") if breeding else ())}
 
 
 def _in_order(lines: list[Line]) -> list[Line]:

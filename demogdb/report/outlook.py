@@ -39,7 +39,7 @@ def outlook(lines: Sequence[Line]) -> Outlook:
     size = f"{wording.percent_change(best.estimate.value)} a year"
     if not sound or directions >= {1, -1}:
         return Outlook(undecided, grounds, "Cannot tell whether growing or declining")
-    direction = "probably " * (0 in directions) + _DIRECTIONS[sound.pop()]
+    direction = ("probably " if 0 in directions else "") + _DIRECTIONS[sound.pop()]
     return Outlook(f"The population is {direction}.", grounds, f"{direction.capitalize()}: {size}")
 
 
@@ -59,7 +59,7 @@ def _told(line: Line) -> str:
     rate = line.estimate
     value, lower, upper = (wording.percent_change(part) for part in (rate.value, rate.lower, rate.upper))
     interval = f" ({lower} to {upper})" if lower and upper and lower != upper else ""
-    interval = interval or ", with no interval" * (line.quantity == "lambda")
+    interval = interval or (", with no interval" if line.quantity == "lambda" else "")
     scope = f" [{', '.join(line.item.scope)}]" if line.item and line.item.scope else ""
     return f"{_SUBJECTS[line.quantity]} {value} a year{interval}{scope}."
 
@@ -80,7 +80,7 @@ def reasons(lines: Sequence[Line]) -> dict[str, str]:
         texts = texts if line.usable else texts[:1]
         above = dict.fromkeys(said[text] for text in texts if text in said)
         fresh = [text for text in texts if text not in said]
-        pointer = [f"{'Also as' if fresh else 'As'} for “{'” and “'.join(above)}”."] * bool(above)
+        pointer = [f"{'Also as' if fresh else 'As'} for “{'” and “'.join(above)}”."] if above else []
         told[line.quantity] = " ".join([*fresh, *pointer])
         said |= dict.fromkeys(fresh, line.label)
     return told

@@ -97,7 +97,7 @@ def _growth_rates(lines: list[Line]) -> Plot | None:
 
 
 def _doubt(line: Line) -> str:
-    return ", doubtful" * (line.verdict == "doubtful")
+    return ", doubtful" if line.verdict == "doubtful" else ""
 
 
 def _history(item: Shown) -> Plot | None:

@@ -150,7 +150,8 @@ def write_report(
         shown = catalogue.show(chosen, last_report)
         sections = read_sections(catalogue, names, shown, last_report, failed, list(left_out))
         contents = Contents(
-            title=title or "Vital rates" + f": {', '.join(names)}" * (0 < len(names) <= _NAMED_IN_TITLE),
+            title=title
+            or "Vital rates" + (f": {', '.join(names)}" if 0 < len(names) <= _NAMED_IN_TITLE else ""),
             made_at=now(),
             revision=revision,
             since_last_report=bool(last_report),

@@ -195,7 +195,7 @@ def cause_of_change(before: Run, run: Run, behind: Sequence[dict[str, Any]]) -> 
     numbers = [row["revision"] for row in behind]
     same_method = before.method == run.method
     causes = {
-        f"revision{'s' * (len(numbers) > 1)} {format_numbers(numbers)}": bool(numbers),
+        f"revision{'s' if len(numbers) > 1 else ''} {format_numbers(numbers)}": bool(numbers),
         "a correction to the method": was_corrected(before) and not was_corrected(run),
         f"a change from the {before.method} method": not same_method,
         "a change in settings": same_method and before.analysis_key != run.analysis_key,

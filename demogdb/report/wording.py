@@ -78,7 +78,7 @@ def without_origin(message: str) -> str:
 
 
 def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
+    return f"{how_many:,} {noun}{'s' if how_many != 1 else ''}"
 
 
 def cell(value: Any) -> str:

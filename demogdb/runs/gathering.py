@@ -86,7 +86,7 @@ class Snapshot:
         used = sources.used.values()
         several = len({records.population for records in used}) > 1
         notes = [
-            prefixed(f"{r.population}: " * several, note)
+            prefixed(f"{r.population}: " if several else "", note)
             for r in used
             for note in [*r.notes, *import_doubts(r)]
         ]

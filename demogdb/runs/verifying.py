@@ -69,7 +69,9 @@ def _verdict(snapshot: Snapshot, run: Run) -> tuple[bool, str | None]:
 
 def _compared(run: Run) -> pd.DataFrame:
     """A reason may be reworded, and runs of release 1.0.0 have no verdict."""
-    return run.estimates.drop(columns=["reason", *["verdict"] * bool(run.estimates["verdict"].isna().all())])
+    return run.estimates.drop(
+        columns=["reason", *(["verdict"] if run.estimates["verdict"].isna().all() else [])]
+    )
 
 
 def _all_but_equal(old: pd.DataFrame, new: pd.DataFrame) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from demogdb.common.files import replacing
 from demogdb.common.options import build, flag_of
 from demogdb.errors import DemogdbError
-from demogdb.simulation.fieldwork import Study, run_study
+from demogdb.simulation.fieldwork import SimulatedStudy, run_study
 from demogdb.simulation.settings import Scenario
 from demogdb.simulation.truth import Truth
 from demogdb.simulation.vital_rates import vital_rates
@@ -28,7 +28,7 @@ def simulate(folder: str | Path, **settings: Any) -> pd.DataFrame:
     return write_study(run_study(scenario), folder)
 
 
-def write_study(study: Study, folder: Path) -> pd.DataFrame:
+def write_study(study: SimulatedStudy, folder: Path) -> pd.DataFrame:
     tables = {layout: table for layout, table in study.tables.items() if len(table)}
     truth = _true_values(study)
     for name, table in {**tables, "truth": truth}.items():
@@ -39,7 +39,7 @@ def write_study(study: Study, folder: Path) -> pd.DataFrame:
     return truth
 
 
-def _true_values(study: Study) -> pd.DataFrame:
+def _true_values(study: SimulatedStudy) -> pd.DataFrame:
     scenario = study.scenario
     rows = vital_rates(scenario).truth()
     added: dict[str, float] = {}
@@ -75,5 +75,7 @@ def _commands(scenario: Scenario, layouts: list[str]) -> str:
     # Specimens are a random sample, unlike the resightings, and the histories repeat the sightings.
     for layout in layouts:
         apart = layout in ("specimens", "histories") and layout != scenario.design
-        lines.append(f"demogdb import {layout} {layout}.csv -p {POPULATION}" + f"-{layout}" * apart)
+        lines.append(
+            f"demogdb import {layout} {layout}.csv -p {POPULATION}" + (f"-{layout}" if apart else "")
+        )
     return "\n".join([*lines, ""])

@@ -10,12 +10,12 @@ from demogdb.simulation.animals import NO_MOTHER, Animals, breed, grow_populatio
 from demogdb.simulation.chance import Bools, normal, side_stream
 from demogdb.simulation.recording import Calendar, written
 from demogdb.simulation.settings import OLDEST_AGE, Scenario
-from demogdb.simulation.surveys import Surveys
+from demogdb.simulation.surveys import SimulatedSurveys
 from demogdb.simulation.vital_rates import VitalRates, vital_rates
 
 
 @dataclass(frozen=True)
-class Study:
+class SimulatedStudy:
     """The animals as they were, and the tables that were made of them. Empty text is a blank cell."""
 
     scenario: Scenario
@@ -23,7 +23,7 @@ class Study:
     tables: dict[str, pd.DataFrame]
 
 
-def run_study(scenario: Scenario, generator: np.random.Generator | None = None) -> Study:
+def run_study(scenario: Scenario, generator: np.random.Generator | None = None) -> SimulatedStudy:
     """By default, from the scenario's own seed."""
     generator = generator or np.random.default_rng(scenario.seed)
     rates, side = vital_rates(scenario), side_stream(generator)
@@ -34,14 +34,14 @@ def run_study(scenario: Scenario, generator: np.random.Generator | None = None) 
     sexed = ~unsexed & (side.random(len(unsexed)) < scenario.sexed)
     tables = {}
     if scenario.resighted:
-        tables = Surveys(scenario, animals, sexed, generator).tables()
+        tables = SimulatedSurveys(scenario, animals, sexed, generator).tables()
     elif scenario.design == "census":
         tables = {"individuals": _census(scenario, animals, sexed, side)}
     elif scenario.design == "counts":
         tables = {"counts": _counts(scenario, animals, side)}
     if scenario.specimens:
         tables["specimens"] = _specimens(scenario, rates, generator)
-    return Study(scenario, animals, tables)
+    return SimulatedStudy(scenario, animals, tables)
 
 
 def _census(

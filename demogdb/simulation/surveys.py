@@ -12,7 +12,7 @@ from demogdb.simulation.settings import Scenario
 _SEEN_TWICE = 0.2
 
 
-class Surveys:
+class SimulatedSurveys:
     """At a rookery young are marked, and of the other animals only adult females can be told apart.
 
     In photo-ID any animal can be, and a birth is known only from its calf. Mark-resight is of adults alone.

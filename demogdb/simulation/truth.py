@@ -11,7 +11,7 @@ import numpy as np
 
 from demogdb.simulation.animals import changed_seasons
 from demogdb.simulation.chance import Bools, Floats, Ints
-from demogdb.simulation.fieldwork import Study
+from demogdb.simulation.fieldwork import SimulatedStudy
 from demogdb.simulation.recording import Calendar
 from demogdb.simulation.settings import OLDEST_AGE
 from demogdb.simulation.vital_rates import VitalRates, vital_rates
@@ -28,7 +28,7 @@ class Truth:
     sex: whose numbers, life expectancy or longevity. span: the first and last season of realized growth.
     """
 
-    study: Study
+    study: SimulatedStudy
     season: int | None = None
     from_age: int | None = None
     sex: Literal["female", "male"] | None = None

@@ -18,7 +18,7 @@ import pandas as pd
 from demogdb.estimators.mortality import mortality
 from demogdb.estimators.mortality.curve import PARAMETERS
 from demogdb.estimators.mortality.estimate import REPLICATES
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL
+from scripts.tidy.lifetimes import FUR_SEAL
 
 ANIMALS = 100_000
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.estimators.fecundity import fecundity
-from demogdb.simulation.tidy.pedigrees import Population, brass
+from scripts.tidy.pedigrees import Population, brass
 from scripts.verification.harness import Scenario, Truth
 
 SMALL, USUAL = (20, 20), (60, 40)

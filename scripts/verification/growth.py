@@ -13,8 +13,8 @@ from demogdb.estimators.growth.lives import Rates, daughters_of
 from demogdb.estimators.natality.estimate import natality
 from demogdb.estimators.resight.handover import female_rates
 from demogdb.estimators.resight.multistate import estimate_multistate
-from demogdb.simulation.tidy.pedigrees import Population
-from demogdb.simulation.tidy.resightings import Rookery
+from scripts.tidy.pedigrees import Population
+from scripts.tidy.resightings import Rookery
 from scripts.verification.fecundity import SMALL, USUAL, plateau
 from scripts.verification.harness import Scenario, Truth
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from demogdb.common.result import Result
 from demogdb.estimators.lifespan.longevity import longevity
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL
+from scripts.tidy.lifetimes import FUR_SEAL
 from scripts.verification.harness import Scenario, Truth
 
 SIZES = {"usual": 500, "small": 100}

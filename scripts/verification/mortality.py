@@ -12,7 +12,7 @@ from demogdb.estimators.lifespan.life_table import life_table
 from demogdb.estimators.mortality import mortality
 from demogdb.estimators.mortality.curve import PARAMETERS
 from demogdb.estimators.mortality.estimate import Source
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL
+from scripts.tidy.lifetimes import FUR_SEAL
 from scripts.verification.harness import Scenario, Truth
 
 Sampler = Callable[[np.random.Generator], pd.DataFrame]

@@ -7,7 +7,7 @@ import numpy as np
 
 from demogdb.common.result import Result
 from demogdb.estimators.resight.multistate import estimate_multistate
-from demogdb.simulation.tidy.resightings import Rookery, moving_animals
+from scripts.tidy.resightings import Rookery, moving_animals
 from scripts.verification.harness import Scenario, Truth
 
 # Of 12 females, 7 breed: 7 x 0.25 stop each season, and 5 x 0.35 start.

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from demogdb.common.result import Result
 from demogdb.estimators.resight.survival import estimate_survival
-from demogdb.simulation.tidy.resightings import marked_animals
+from scripts.tidy.resightings import marked_animals
 from scripts.verification.harness import Scenario, Truth
 
 Study = tuple[Truth, Result]

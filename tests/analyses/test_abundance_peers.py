@@ -1,5 +1,6 @@
 """Abundance against MARK, marked, openCR and separately written likelihoods, from the files to the run."""
 
+import pandas as pd
 import pytest
 
 ROBUST = {"model": "robust", "p": "time"}
@@ -128,3 +129,12 @@ def test_a_census_is_counted_and_its_limit_follows(orca):
     assert run.get("realized_growth").value == pytest.approx(1.0014, abs=5e-5)
     limit = orca.estimate("pbr", "srkw", abundance_run=run.number, rmax=0.035, recovery_factor=0.1)
     assert limit.get("pbr").value == pytest.approx(76 * 0.035 / 2 * 0.1)
+
+
+def test_turtles_at_unequal_intervals_have_the_reference_likelihood(db, public_data):
+    turtles = pd.read_csv(public_data / "turtle_histories.csv", dtype={"ch": str})
+    db.import_file("histories", turtles[["ch"]].assign(freq=turtles["females"] + turtles["males"]), "p")
+    # In hundreds of days, since an interval is at most 100.
+    intervals = ",".join(map(str, pd.read_csv(public_data / "turtle_intervals.csv")["interval"] / 100))
+    run = db.estimate("survival", "p", intervals=intervals)
+    assert run.get("neg2loglik").value == pytest.approx(431.80504, abs=1e-4)

@@ -8,7 +8,7 @@ from pytest import approx
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.resight.handover import female_rates
 from demogdb.estimators.resight.multistate import estimate_multistate
-from demogdb.simulation.tidy.resightings import Rookery
+from scripts.tidy.resightings import Rookery
 
 
 @pytest.fixture

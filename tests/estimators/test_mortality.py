@@ -14,7 +14,7 @@ from demogdb.estimators.mortality.borrowing import prior_from_tables
 from demogdb.estimators.mortality.curve import MODEL_TABLES, PARAMETERS, cumulative_hazard
 from demogdb.estimators.mortality.histories import HistoryEvidence, SeasonalFit
 from demogdb.estimators.sampling.samples import read_ages, read_lives
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL, MONKEY
+from scripts.tidy.lifetimes import FUR_SEAL, MONKEY
 
 # Barlow and Boveng (1991), Table 1.
 TABLE_1 = pd.read_csv(Path(__file__).parents[2] / "seeds" / "barlow_boveng_fur_seals.csv")

@@ -17,7 +17,7 @@ from demogdb.common.result import Result
 from demogdb.report import publish
 from demogdb.report.shown import Shown
 from demogdb.runs.roles import Role
-from demogdb.simulation.tidy.resightings import Rookery
+from scripts.tidy.resightings import Rookery
 
 
 class Page:

@@ -8,7 +8,7 @@ from demogdb import analyses
 from demogdb.analyses import first_birth
 from demogdb.report import publish
 from demogdb.runs.unattended import bring_up_to_date
-from demogdb.simulation.tidy.resightings import Rookery
+from scripts.tidy.resightings import Rookery
 
 TABLE = "age,season,n,reproductive\n1,2019,10,0\n2,2019,10,5\n3,2019,10,10"
 MORE = "age,season,n,reproductive\n2,2020,10,1"

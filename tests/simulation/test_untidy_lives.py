@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from demogdb.simulation.animals import follow_females, grow_population
-from demogdb.simulation.fieldwork import Study
+from demogdb.simulation.fieldwork import SimulatedStudy
 from demogdb.simulation.settings import Life, Scenario
 from demogdb.simulation.truth import Truth
 from demogdb.simulation.vital_rates import vital_rates
@@ -20,7 +20,7 @@ BEAR = {"rest": 2, "litter": 1.7, "recruitment": 0.5, "lost_young": 0.2, "birth_
 def large_study(females, **settings):
     scenario = Scenario(females=females, **settings)
     animals = grow_population(vital_rates(scenario), np.random.default_rng(1), females, scenario.seasons)
-    return Study(scenario, animals, {})
+    return SimulatedStudy(scenario, animals, {})
 
 
 def test_rests_litters_and_recruitment_give_the_values_worked_by_hand():

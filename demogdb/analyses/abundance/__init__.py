@@ -39,6 +39,7 @@ def _estimate(inputs: Inputs, settings: AbundanceSettings) -> Result:
             may_pool=facts["may_pool"],
             marked=MarkedShare(settings.marked_share or 1.0, settings.marked_share_se or 0.0),
             c_hat=settings.c_hat or 1.0,
+            intervals=settings.intervals,
         )
     residents = any(estimate.name == "resident" for estimate in result.estimates)
     whose = pd.DataFrame([{"sex": facts["sex"], "from_age": facts["from_age"], "residents": residents}])
@@ -55,8 +56,10 @@ def _whose(result: Result, settings: AbundanceSettings) -> tuple[str, int | None
     who, age = f"{about.get('sex', 'animal')}s", int(about.get("from_age", 0)) or None
     if _is_census(result):
         return f"{who} in the census", None
-    kinds = ["identifiable"] * (settings.marked_share is None) + ["resident"] * bool(about["residents"])
-    return " ".join([*kinds, who]) + f" aged {age} or more" * bool(age), age
+    kinds = (["identifiable"] if settings.marked_share is None else []) + (
+        ["resident"] if about["residents"] else []
+    )
+    return " ".join([*kinds, who]) + (f" aged {age} or more" if age else ""), age
 
 
 def _offers(result: Result, settings: AbundanceSettings) -> Iterator[Offer]:
@@ -64,10 +67,10 @@ def _offers(result: Result, settings: AbundanceSettings) -> Iterator[Offer]:
     table, counted = result.tables["abundance"].dropna(subset="value"), _is_census(result)
     rank = Rank.BEST if counted else Rank.GOOD
     if (latest := latest_abundance(result)) is not None:
-        label = who.capitalize() + " at the season's end" * counted
+        label = who.capitalize() + (" at the season's end" if counted else "")
         season = None if latest.group is None else int(latest.group)
         # Beside the span of --seasons, a reader could not tell which season the number is of.
-        label += f" in {season}" * bool(season and settings.seasons and not counted)
+        label += f" in {season}" if season and settings.seasons and not counted else ""
         by_season = table[["season", "value", "lower", "upper"]] if len(table) > 1 else None
         yield Offer("abundance", latest, label, rank, season, age, by_season)
     label = f"Growth per year of {who}, {table['season'].min()}-{table['season'].max()}"
@@ -75,12 +78,14 @@ def _offers(result: Result, settings: AbundanceSettings) -> Iterator[Offer]:
 
 
 def _describe(settings: AbundanceSettings) -> str:
-    chosen = " Its terms were chosen by likelihood ratio tests." * settings.auto
-    transients = " Transients were allowed for, and not counted." * settings.transients
-    share = f" Numbers were divided by a marked share of {settings.marked_share}." * bool(
-        settings.marked_share
+    chosen = " Its terms were chosen by QAIC." if settings.auto else ""
+    transients = " Transients were allowed for, and not counted." if settings.transients else ""
+    share = (
+        f" Numbers were divided by a marked share of {settings.marked_share}."
+        if settings.marked_share
+        else ""
     )
-    census = "Where there was a census, abundance was its count. " * (settings.model is None)
+    census = "Where there was a census, abundance was its count. " if settings.model is None else ""
     return (
         f"{census}Abundance was estimated by maximum likelihood, under {_MODELS[settings.model]}."
         f"{chosen}{transients}{share} Intervals were log-normal on the animals not known to exist. Fit was "
@@ -90,7 +95,7 @@ def _describe(settings: AbundanceSettings) -> str:
 
 ANALYSIS = Analysis(
     title="Abundance",
-    version=1,
+    version=2,
     settings=AbundanceSettings,
     gather=lambda sources, settings: gather(settings.records_from(sources), settings),
     estimate=_estimate,
@@ -113,6 +118,7 @@ ANALYSIS = Analysis(
     },
     headline=("abundance", "realized_growth"),
     offers=_offers,
+    correction="A model's terms are now chosen by one rule in every method.",
     quantities=("abundance", "realized_growth"),
     charts=(
         Chart(

@@ -60,6 +60,8 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
     if kind == "closed":
         if settings.covariates and len(tables["occasions"].columns) > 1:
             raise UsageError("A closed model has one season, so it takes no covariate of the seasons.")
+        if settings.intervals:
+            raise UsageError("No animal dies in a closed model, so it takes no --intervals.")
         notes += _closure(seasons, days_into_season(rows["date"], records.settings.season_start))
         tables["occasions"] = tables["occasions"].assign(season=seasons.iloc[-1])
     sexes = set(first["sex"])
@@ -77,7 +79,7 @@ def _ends_in_census(records: Records) -> bool:
 
 
 def _counted(records: Records, settings: AbundanceSettings) -> Inputs:
-    unused = (*OF_THE_MODEL, "months", "occasions", "marked_share", "min_age", "c_hat")
+    unused = (*OF_THE_MODEL, "months", "occasions", "marked_share", "min_age", "c_hat", "intervals")
     if given := settings.flags_given(*unused):
         raise UsageError(
             f"A census is counted, so {given[0]} does not apply. To fit a model, name it with --model."
@@ -91,7 +93,7 @@ def _counted(records: Records, settings: AbundanceSettings) -> Inputs:
     calendar = records.calendar
     seasons = pd.Index(calendar.loc[calendar["census"], "season"])
     table = by_sex[settings.sex].set_axis(counts["season"]).reindex(seasons, fill_value=0).rename("value")
-    notes = ["Unsexed animals are shared between the sexes."] * bool(settings.sex and (table % 1).any())
+    notes = ["Unsexed animals are shared between the sexes."] if settings.sex and (table % 1).any() else []
     return Inputs(
         {"census": table.reset_index()}, {"model": "census", "sex": settings.sex, "from_age": None}, notes
     )

@@ -7,8 +7,8 @@ from demogdb.analyses.declaration import option
 from demogdb.analyses.resighting import MonthSettings
 from demogdb.common.options import flag_of
 from demogdb.errors import UsageError
-from demogdb.estimators.abundance.designs import OWN_VARIABLES
-from demogdb.estimators.abundance.plan import Emigration, Kind, Plan, formula_of
+from demogdb.estimators.abundance.cells import OWN_VARIABLES
+from demogdb.estimators.abundance.plan import AbundancePlan, Emigration, Kind, formula_of
 from demogdb.estimators.hidden_markov.formulas import column_of, variables_of
 from demogdb.query.occasions import Period
 
@@ -72,12 +72,12 @@ class AbundanceSettings(MonthSettings):
     def flags_given(self, *names: str) -> list[str]:
         return [flag_of(f) for f in fields(self) if f.name in names and getattr(self, f.name) != f.default]
 
-    def plan(self, kind: Kind) -> Plan:
+    def plan(self, kind: Kind) -> AbundancePlan:
         if "occasion" in self._variables and kind not in ("closed", "robust"):
             raise UsageError(
                 f"The {kind} model has one occasion a season. Use `time` in place of `occasion`."
             )
-        return Plan(kind, **{name: getattr(self, name) for name in OF_THE_MODEL})
+        return AbundancePlan(kind, **{name: getattr(self, name) for name in OF_THE_MODEL})
 
     @property
     def _variables(self) -> list[str]:

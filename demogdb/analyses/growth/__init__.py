@@ -7,9 +7,10 @@ from demogdb.analyses.fecundity import GAGE
 from demogdb.analyses.growth import resighted
 from demogdb.analyses.growth.combine import estimate
 from demogdb.analyses.growth.gather import gather
-from demogdb.analyses.growth.offers import offers
+from demogdb.analyses.growth.offers import basis_of, offers
 from demogdb.analyses.growth.settings import GrowthSettings
 from demogdb.analyses.longevity import BARLOW_BOVENG
+from demogdb.common.result import Result
 from demogdb.estimators.mortality.histories import FEWEST_DEATHS
 from demogdb.query.census import read_census
 from demogdb.query.records import Records
@@ -18,7 +19,8 @@ from demogdb.query.records import Records
 def _suggest(records: Records) -> list[GrowthSettings]:
     if resighted.applies_to(records):
         life_cycle.suggest(records)
-        return [GrowthSettings()]
+        run = records.latest_run("life-cycle")
+        return [GrowthSettings(life_cycle_run=run.number if run else None)]
     totals = read_census(records).seasons.groupby("age")[["deaths", "births"]].sum()
     curves = totals["deaths"].sum() >= FEWEST_DEATHS and (totals["births"] > 0).sum() > 3
     return [GrowthSettings(rates="fitted" if curves else "raw")]
@@ -56,6 +58,10 @@ def _describe(settings: GrowthSettings) -> str:
     return f"{text} Intervals were percentiles of {settings.replicates} {drawn}."
 
 
+def _describe_result(result: Result) -> str | None:
+    return life_cycle.describe(resighted.CHOSEN) if basis_of(result) == "life-cycle" else None
+
+
 def _by_class(x: str) -> tuple[Layer, Layer]:
     return (
         Layer("line" if x == "age" else "points", "classes", x, "survival_elasticity", "Survival"),
@@ -65,13 +71,13 @@ def _by_class(x: str) -> tuple[Layer, Layer]:
 
 ANALYSIS = Analysis(
     title="Population growth",
-    version=2,
+    version=3,
     settings=GrowthSettings,
     gather=gather,
     estimate=estimate,
     suggest=_suggest,
     describe=_describe,
-    describe_result=resighted.describe,
+    describe_result=_describe_result,
     references=(BARLOW_BOVENG, GAGE),
     labels={
         "lambda": "Growth per year (lambda)",
@@ -92,10 +98,7 @@ ANALYSIS = Analysis(
     headline=("lambda", "observed_growth"),
     offers=offers,
     quantities=("lambda", "realized_growth", "adult_survival", "first_year_survival", "natality"),
-    correction=(
-        "Deaths known to a range, the unsexed and founders of unknown age now count rightly, an unfinished "
-        "season is left out, and litters and immature years are reconciled between runs."
-    ),
+    correction="A recent change, and a life cycle's terms, are now found by one rule in every method.",
     charts=(
         Chart(
             "Females if the rates never changed",

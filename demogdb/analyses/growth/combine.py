@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from demogdb.analyses.declaration import Inputs
 from demogdb.analyses.fecundity import age_span
 from demogdb.analyses.growth import resighted
@@ -12,19 +14,26 @@ from demogdb.estimators.fecundity.comparison import fit_curves
 from demogdb.estimators.fecundity.sample import read_sample
 from demogdb.estimators.growth import carried, census, growth, growth_from_matrix, lives, schedules
 from demogdb.estimators.growth.leslie import leslie
-from demogdb.estimators.growth.schedules import Schedule
+from demogdb.estimators.growth.schedules import AgeSchedule
 from demogdb.estimators.mortality.curve import model_table
 
 
 def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
+    basis = inputs.facts["basis"]
+    if basis == "matrix":
+        result = growth_from_matrix(
+            inputs.tables["matrix"], years=settings.years, start=settings.start_numbers
+        )
+    else:
+        result = (resighted.estimate if basis == "life-cycle" else _from_rates)(inputs, settings)
+    return replace(result, tables=result.tables | {"basis": pd.DataFrame({"basis": [basis]})})
+
+
+def _from_rates(inputs: Inputs, settings: GrowthSettings) -> Result:
     tables = inputs.tables
-    if "matrix" in tables:
-        return growth_from_matrix(tables["matrix"], years=settings.years, start=settings.start_numbers)
-    if resighted.is_its_input(inputs):
-        return resighted.estimate(inputs, settings)
     start = settings.start_numbers or inputs.facts.get("females") or None
     shared: dict[str, Any] = {name: getattr(settings, name) for name in ("replicates", "seed", "years")}
-    if "lives" in tables and settings.birth_source is None:
+    if inputs.facts["basis"] == "census":
         result = growth(
             tables["lives"],
             rates=settings.rates,
@@ -47,7 +56,7 @@ def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
     return census.beside_counts(result, tables["census"]) if "census" in tables else result
 
 
-def _survival(inputs: Inputs, settings: GrowthSettings) -> Schedule:
+def _survival(inputs: Inputs, settings: GrowthSettings) -> AgeSchedule:
     tables = inputs.tables
     if settings.model_table is not None and settings.longevity is not None:
         return schedules.model_survival(model_table(settings.model_table).stretched(settings.longevity))
@@ -65,10 +74,10 @@ def _survival(inputs: Inputs, settings: GrowthSettings) -> Schedule:
     return lives.survival_of(deaths, settings.rates if open_from is None else "raw")
 
 
-def _daughters(inputs: Inputs, settings: GrowthSettings) -> Schedule:
+def _daughters(inputs: Inputs, settings: GrowthSettings) -> AgeSchedule:
     tables, facts, first_birth = inputs.tables, inputs.facts, settings.first_birth or 1.0
     if settings.birth_rate is not None:
-        return Schedule(settings.birth_rate * schedules.from_first_birth(first_birth))
+        return AgeSchedule(settings.birth_rate * schedules.from_first_birth(first_birth))
     if "breeding" in tables:
         births = carried.multistate_births(tables["breeding"], f"run {settings.natality_run}", first_birth)
     elif "natality" in facts:

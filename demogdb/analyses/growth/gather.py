@@ -25,13 +25,15 @@ def gather(sources: Sources, settings: GrowthSettings) -> Inputs:
     if settings.matrix is not None:
         from demogdb.formats.matrix import read_matrix
 
-        return Inputs({"matrix": sources.table_file(settings.matrix, read_matrix)})
+        return Inputs({"matrix": sources.table_file(settings.matrix, read_matrix)}, {"basis": "matrix"})
+    if settings.life_cycle_run is not None:
+        return resighted.gather(sources, settings)
     if settings.survival_source is None and settings.birth_source is None:
         records = _records(sources)
         published = settings.rates == "raw" and not records.age_classes.dropna(subset=["n", "deaths"]).empty
         if resighted.applies_to(records) and not published:
             return resighted.gather(sources, settings)
-    inputs = Inputs({})
+    inputs = Inputs({}, {"basis": "rates"})
     if settings.mortality_run is not None:
         _add_mortality(inputs, sources, sources.run(settings.mortality_run, "mortality"))
     if settings.survival_run is not None:
@@ -73,6 +75,8 @@ def _add_own_rates(inputs: Inputs, records: Records, settings: GrowthSettings) -
             read = census.read_census(records, settings.female_share)
             inputs.tables.update(lives=read.lives, seasons=read.seasons, breeders=read.breeders)
             inputs.facts.update(open_from=read.open_from, adult_age=read.adult_age)
+            if settings.birth_source is None:
+                inputs.facts["basis"] = "census"
             if settings.pregnancy_shift:
                 raise UsageError("A census counts births, not pregnancies. Leave out --pregnancy-shift.")
             return

@@ -3,34 +3,33 @@
 from collections.abc import Iterator
 
 from demogdb.analyses import life_cycle
-from demogdb.analyses.growth.resighted import is_its_result
 from demogdb.analyses.growth.settings import GrowthSettings
 from demogdb.analyses.headlines import Offer, Rank, offering
 from demogdb.common.result import Result
 from demogdb.estimators.growth.census import SEASONS_DIFFER
 
 
+def basis_of(result: Result) -> str:
+    """What its rates came from: census, life-cycle, matrix or rates. Earlier versions did not say."""
+    return str(result.tables["basis"]["basis"].iloc[0]) if "basis" in result.tables else "rates"
+
+
 def offers(result: Result, settings: GrowthSettings) -> Iterator[Offer]:
-    if is_its_result(result):
+    basis = basis_of(result)
+    if basis == "life-cycle":
         yield from life_cycle.offer_growth(result, Rank.GOOD)
     elif any(caution.code == SEASONS_DIFFER for caution in result.cautions):
         label = "Growth per year, over good and bad years"
         yield from offering(result, "lambda", "stochastic_lambda", label, rank=Rank.BEST)
     else:
-        rank = (
-            Rank.BEST
-            if "seasons" in result.tables
-            else Rank.LAST_RESORT
-            if settings.model_table
-            else Rank.FAIR
-        )
+        rank = Rank.BEST if basis == "census" else Rank.LAST_RESORT if settings.model_table else Rank.FAIR
         yield from offering(result, "lambda", "lambda", "Growth per year", rank=rank)
     if "census" in result.tables:
         label = "Growth of the census per year, {}-{}".format(
             *result.tables["census"]["season"].iloc[[0, -1]]
         )
         yield from offering(result, "realized_growth", "observed_growth", label, rank=Rank.BEST)
-    if "seasons" in result.tables:
+    if basis == "census":
         yield from _census_rates(result)
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 from demogdb.analyses import life_cycle
 from demogdb.analyses.declaration import Inputs, Sources
 from demogdb.analyses.growth.settings import GrowthSettings
-from demogdb.common.result import Result
+from demogdb.common.result import Estimate, Result
 from demogdb.errors import UsageError
 from demogdb.estimators.growth import growth_from_matrix
 from demogdb.query import census
 from demogdb.query.records import Records
 
 _KEPT = ("lambda", "stochastic_lambda", "r0", "generation_time", "sigma_growth", "needed_juvenile_survival")
-_CHOSEN = life_cycle.LifeCycleSettings()
+CHOSEN = life_cycle.LifeCycleSettings()
 
 
 def applies_to(records: Records) -> bool:
@@ -23,28 +23,31 @@ def applies_to(records: Records) -> bool:
 
 
 def gather(sources: Sources, settings: GrowthSettings) -> Inputs:
+    if settings.life_cycle_run is not None:
+        life = sources.run(settings.life_cycle_run, "life-cycle", uses=_KEPT).result
+        estimates = life.to_frame().loc[
+            lambda rows: rows["name"].isin(_KEPT), ["name", "value", "se", "lower", "upper"]
+        ]
+        return Inputs({"estimates": estimates, **_kept_tables(life)}, {"basis": "life-cycle"})
     if settings.pregnancy_shift or settings.female_share != GrowthSettings.female_share:
         raise UsageError(
             "With no census the life cycle is used, which takes no --pregnancy-shift or --female-share."
         )
-    return life_cycle.gather(sources, _CHOSEN)
+    inputs = life_cycle.gather(sources, CHOSEN)
+    return replace(inputs, facts=inputs.facts | {"basis": "life-cycle"})
 
 
-def is_its_input(inputs: Inputs) -> bool:
-    return "histories" in inputs.tables
-
-
-def is_its_result(result: Result) -> bool:
-    return "model_fit" in result.tables
+def _kept_tables(life: Result) -> dict[str, pd.DataFrame]:
+    names = ("transitions", "fecundity", "elasticities", "model_fit", "periods")
+    return {name: life.tables[name] for name in names if name in life.tables}
 
 
 def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
-    life = life_cycle.estimate(inputs, _CHOSEN)
-    kept: dict[str, pd.DataFrame] = {
-        name: life.tables[name]
-        for name in ("transitions", "fecundity", "elasticities", "model_fit", "periods")
-        if name in life.tables
-    }
+    if settings.life_cycle_run is None:
+        life = life_cycle.estimate(inputs, CHOSEN)
+    else:
+        life = Result([Estimate(*row) for row in inputs.tables["estimates"].to_numpy()], inputs.tables)
+    kept = _kept_tables(life)
     result = replace(
         life, estimates=[estimate for estimate in life.estimates if estimate.name in _KEPT], tables=kept
     )
@@ -63,7 +66,3 @@ def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
         "individuals."
     )
     return replace(result, tables=tables | kept, assumptions=[*result.assumptions, projected])
-
-
-def describe(result: Result) -> str | None:
-    return life_cycle.describe(_CHOSEN) if is_its_result(result) else None

@@ -39,6 +39,9 @@ class GrowthSettings(Settings):
     survival_run: int | None = option(
         None, "Take survival from this survival or multistate run.", metavar="RUN", refers_to="run"
     )
+    life_cycle_run: int | None = option(
+        None, "Take all the rates from this life-cycle run.", metavar="RUN", refers_to="run"
+    )
     juvenile_survival: tuple[float, ...] = option(
         (), "With --survival-run: survival of the first year. Repeat it for each later year.", metavar="S"
     )
@@ -88,9 +91,11 @@ class GrowthSettings(Settings):
     def _check_combination(self) -> None:
         flags = {field.name: flag_of(field) for field in fields(self)}
         given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
-        unused = [name for name in given if name not in ("matrix", "years", "start", "seed", "replicates")]
-        if self.matrix is not None and unused:
-            raise UsageError(f"--matrix holds all the rates, so {flags[unused[0]]} does not apply.")
+        for whole in {"matrix", "life_cycle_run"}.intersection(given):
+            if unused := [
+                name for name in given if name not in (whole, "years", "start", "seed", "replicates")
+            ]:
+                raise UsageError(f"{flags[whole]} holds all the rates, so {flags[unused[0]]} does not apply.")
         for sources in (SURVIVAL_SOURCES, BIRTH_SOURCES):
             if len(chosen := [flags[name] for name in sources if name in given]) > 1:
                 raise UsageError(f"Give {chosen[0]} or {chosen[1]}, not both.")

@@ -95,7 +95,7 @@ def _estimate(inputs: Inputs, settings: ViabilitySettings) -> Result:
         f"Paths start from {abundance:,.0f} animals{when}, {share:.0%} of them female, with stages in "
         f"{ages}. The risk is of ever having fewer than {settings.threshold:g} within {settings.years} years."
     )
-    return replace(result, assumptions=[told, *[added] * bool(facts["from_age"]), *result.assumptions])
+    return replace(result, assumptions=[told, *([added] if facts["from_age"] else []), *result.assumptions])
 
 
 def _suggest(_records: "Records") -> list[ViabilitySettings]:

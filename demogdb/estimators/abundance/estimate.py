@@ -10,12 +10,14 @@ from demogdb.common.result import Z_95, Estimate, Result
 from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance import reporting
-from demogdb.estimators.abundance.choosing import choose
-from demogdb.estimators.abundance.fitting import Fitted, full_fit
-from demogdb.estimators.abundance.plan import Plan
-from demogdb.estimators.abundance.reporting import MarkedShare, Series
-from demogdb.estimators.abundance.rivals import rivals_of, tests_of
+from demogdb.estimators.abundance.choosing import chosen_model
+from demogdb.estimators.abundance.models import Abundance, full_fit
+from demogdb.estimators.abundance.plan import AbundancePlan
+from demogdb.estimators.abundance.reporting import MarkedShare, SeasonalNumbers
+from demogdb.estimators.abundance.rivals import candidates, tests_of
 from demogdb.estimators.abundance.surveys import Surveys, read_surveys
+from demogdb.estimators.core.choosing import compare
+from demogdb.estimators.hidden_markov.fitting import Fit
 
 _FEWEST_RESIGHTINGS, _FEW_RESIGHTINGS = 4, 10
 _MOST_OCCASIONS = {"closed": 400, "robust": 60}
@@ -41,41 +43,42 @@ _BY_KIND = {
 def estimate_abundance(
     histories: pd.DataFrame,
     occasions: pd.DataFrame,
-    plan: Plan,
+    plan: AbundancePlan,
     *,
     auto: bool = False,
     may_pool: bool = False,
     marked: MarkedShare | None = None,
     c_hat: float = 1.0,
+    intervals: str | None = None,
 ) -> Result:
     """histories: `ch`, `freq` (negative if removed when last seen), and any columns that make groups.
 
     occasions: `season` for each letter of `ch`, with any covariates of the season.
     auto: add to the plan what the data call for. may_pool: and use whole seasons, if the occasions mislead.
     """
-    surveys, marked = read_surveys(histories, occasions), marked or MarkedShare()
+    surveys, marked = read_surveys(histories, occasions, intervals), marked or MarkedShare()
     check_design(surveys, plan)
     marking = [] if plan.kind == "closed" else list(_marking(surveys, auto))
     if auto:
-        fitted, rivals = choose(surveys, plan, c_hat, may_pool=may_pool)
+        fitted, rivals = chosen_model(surveys, plan, c_hat, may_pool=may_pool)
     else:
-        fitted = full_fit(surveys, plan, c_hat=c_hat)
-        rivals = rivals_of(fitted, c_hat)
-    series = Series.of(fitted)
+        fitted = full_fit(surveys, plan)
+        rivals = compare(fitted, candidates(), c_hat)
+    series = SeasonalNumbers.of(fitted, c_hat)
     if np.isnan(series.value).all():
         raise NotEstimableError(
-            f"Under the model {fitted.plan}, the sightings set no upper limit to the animals never seen.",
+            f"Under {fitted.model.plan}, the sightings set no upper limit to the animals never seen.",
             "Use a simpler model, or more occasions.",
         )
-    numbers = [marked.of_all(number) for number in reporting.abundances(fitted, series)]
-    tests, cautions = tests_of(fitted, rivals, series.se / series.value)
-    neg2loglik = fitted.neg2loglik + 2 * fitted.fit.integral
-    about = {"model": str(fitted.plan), "parameters": fitted.parameters, "neg2loglik": neg2loglik}
+    numbers = [marked.of_all(number) for number in reporting.abundances(fitted, c_hat, series)]
+    tests, cautions = tests_of(fitted.model, rivals, series.se / series.value)
+    neg2loglik = fitted.neg2loglik
+    about = {"model": str(fitted.model.plan), "parameters": fitted.parameters, "neg2loglik": neg2loglik}
     return Result(
         [
             *(number for number in numbers if number.value is not None),
-            *reporting.growth(fitted, series),
-            *reporting.rates(fitted),
+            *reporting.growth(fitted, c_hat, series),
+            *reporting.rates(fitted, c_hat),
             Estimate("neg2loglik", neg2loglik),
         ],
         {
@@ -84,15 +87,15 @@ def estimate_abundance(
             "fit_tests": tests,
         },
         [*marking, *cautions, *_doubts(fitted, series, auto), *_too_fast(surveys, series, auto)],
-        [_BY_KIND.get(fitted.plan.kind, _BY_KIND["open"]), *_ASSUMPTIONS],
+        [_BY_KIND.get(fitted.model.plan.kind, _BY_KIND["open"]), *_ASSUMPTIONS],
     )
 
 
-def _resightings(surveys: Surveys, plan: Plan) -> int:
+def _resightings(surveys: Surveys, plan: AbundancePlan) -> int:
     return surveys.resightings(within_seasons=plan.kind in _MOST_OCCASIONS)
 
 
-def check_design(surveys: Surveys, plan: Plan) -> None:
+def check_design(surveys: Surveys, plan: AbundancePlan) -> None:
     seasons, most = int(surveys.surveyed.sum()), int(surveys.occasions.max())
     if plan.kind in _MOST_OCCASIONS and most < 2:
         raise NotEstimableError(
@@ -125,24 +128,28 @@ def _table(surveys: Surveys, numbers: list[Estimate]) -> pd.DataFrame:
         "seen": surveys.seen.sum(axis=0),
         "new": surveys.new.sum(axis=0),
     }
-    table = surveys.seasons[["season"]].assign(**counts)[surveys.surveyed].astype(int).reset_index(drop=True)
+    table = (
+        pd.DataFrame({"season": surveys.seasons, **counts})[surveys.surveyed]
+        .astype(int)
+        .reset_index(drop=True)
+    )
     return table.join(pd.DataFrame(rows, columns=["value", "se", "lower", "upper"], dtype=float))
 
 
-def _doubts(fitted: Fitted, series: Series, auto: bool) -> Iterator[str]:
-    surveys, plan = fitted.abundance.surveys, fitted.plan
+def _doubts(fitted: Fit[Abundance], series: SeasonalNumbers, auto: bool) -> Iterator[str]:
+    surveys, plan = fitted.model.surveys, fitted.model.plan
     if auto:
         yield f"The model chosen is {plan}."
     if (lost := surveys.surveyed & np.isnan(series.value)).any():
-        seasons = format_numbers(surveys.seasons["season"][lost])
+        seasons = format_numbers(surveys.seasons[lost])
         yield f"Abundance in {seasons} cannot be told from detection under this model."
-    if plan.kind == "open" and not fitted.abundance.estimable[[0, -1]].all():
+    if plan.kind == "open" and not fitted.model.estimable[[0, -1]].all():
         told = "The superpopulation leaves out animals missed in an end season, whose detection is unknown."
         yield Caution("superpopulation-short", "doubtful", told, "Use a smoother --p.", "superpopulation")
     if (again := _resightings(surveys, plan)) < _FEW_RESIGHTINGS:
         told = f"Animals were seen again only {again} times, too few for the intervals to be trusted."
         yield Caution("few-resightings", "doubtful", told, "More surveys would mend that.", _NUMBERS)
-    if not fitted.fit.settled:
+    if not fitted.settled:
         told = "The search did not settle on one peak of the likelihood."
         yield Caution("unsettled", "doubtful", told, "Use a simpler model.")
     if plan.mixture:
@@ -158,7 +165,7 @@ def _doubts(fitted: Fitted, series: Series, auto: bool) -> Iterator[str]:
 def _marking(surveys: Surveys, auto: bool) -> Iterator[Caution]:
     """Surveys that could know any animal would go on finding new ones."""
     new, seen = (counts.sum(axis=0)[surveys.surveyed] for counts in (surveys.new, surveys.seen))
-    seasons, since = surveys.seasons["season"].to_numpy()[surveys.surveyed], np.flatnonzero(new)[-1] + 1
+    seasons, since = surveys.seasons[surveys.surveyed], np.flatnonzero(new)[-1] + 1
     remedy = "Abundance needs surveys that record unknown animals too. With counts, use `estimate trend`."
     later = len(new) - since
     if later >= max(5, since) or (later >= 3 and seen[since:].sum() > _SIGHTINGS_WITH_NO_NEW):
@@ -171,13 +178,13 @@ def _marking(surveys: Surveys, auto: bool) -> Iterator[Caution]:
         yield Caution("marking-apart", "doubtful", told, remedy, _NUMBERS)
 
 
-def _too_fast(surveys: Surveys, series: Series, auto: bool) -> Iterator[Caution]:
+def _too_fast(surveys: Surveys, series: SeasonalNumbers, auto: bool) -> Iterator[Caution]:
     """A catalogue that is still filling, or marks put only on the young, looks like a surge at the start."""
     known = np.flatnonzero(np.isfinite(series.value))
     for last in known[1:4][::-1]:
         change, se = series.log_change(known[0], last)
-        if change - Z_95 * se > (last - known[0]) * np.log(_FASTEST_GROWTH):
-            first, later = surveys.seasons["season"].iloc[[known[0], last]]
+        if change - Z_95 * se > np.ptp(surveys.calendar.times[[known[0], last]]) * np.log(_FASTEST_GROWTH):
+            first, later = surveys.seasons[[known[0], last]]
             fault = Caution(
                 "growth-too-fast",
                 "unusable" if auto else "doubtful",

@@ -1,16 +1,15 @@
 """What abundance adds to the engine: animals never seen, several sets of histories, and sums over states."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 from scipy.special import digamma, gammaln, polygamma
 
-from demogdb.common.result import Floats, Ints
-from demogdb.estimators.hidden_markov.arrays import Numbers, Sums, beside, times
+from demogdb.common.result import Floats
+from demogdb.estimators.hidden_markov.arrays import Numbers, Sums, broadcast_like, matmul
+from demogdb.estimators.hidden_markov.cells import Calendar, Cells
 from demogdb.estimators.hidden_markov.design import Design
-from demogdb.estimators.hidden_markov.model import Model
-from demogdb.estimators.hidden_markov.trellis import Trellis
+from demogdb.estimators.hidden_markov.model import Model, Score, Term, Usual
 
 UNSEEN, RECRUITS = "unseen", "recruits"
 _STEP = 1e-30
@@ -19,21 +18,24 @@ _DIFFERENCE = 1e-5
 _MOST_UNSEEN = 12.0
 
 
-class Part(Protocol):
-    """A further part of the log likelihood, in the same working parameters."""
+class Counted(Model, Term):
+    """A model whose hidden states can be added up. It may be a further term of another with the same designs.
 
-    def score(self, theta: Numbers) -> tuple[Numbers, Numbers]: ...
+    A *kind* is one path of the trellis in one cell. `kinds` holds the table of the cell of each.
+    """
 
-    def rough_information(self, point: Floats) -> Floats: ...
+    def __init__(
+        self, cells: Cells, designs: Mapping[str, Design], usual: Usual | None = None, part: int = 0
+    ) -> None:
+        super().__init__(cells.trellis, designs, usual, part)
+        self.kinds = {name: values[cells.trellis.cell] for name, values in cells.table.items()}
+        if part:
+            # The year effects' density belongs to the whole likelihood, and is counted there.
+            self.sigmas = {}
 
-
-class Counted(Model):
-    """A model whose hidden states can be added up. A *kind* is one path of the trellis in one cell."""
-
-    def __init__(self, trellis: Trellis, designs: Mapping[str, Design]) -> None:
-        super().__init__(trellis, designs)
-        # The year effects' density belongs to the whole likelihood, and is counted there.
-        self.sigmas = {}
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
+        loglik, gradient = self.score(theta)
+        return Score(loglik, by_parameter=gradient)
 
     def multiples(self, theta: Numbers) -> Numbers | float:
         """How many animals each kind's histories stand for."""
@@ -41,11 +43,11 @@ class Counted(Model):
 
     def taken(self, theta: Numbers) -> Numbers:
         """How many animals are expected to have taken each kind, given their histories."""
-        return self.trellis.score(self._weights(self.log_outcomes(theta)))[1] * self.multiples(theta)
+        return self.trellis.score(self.weights(self.log_outcomes(theta)))[1] * self.multiples(theta)
 
     def covariance(self, point: Floats, worth: Floats) -> Floats:
         """Of the sums `worth.T @ taken`, given the histories: their slopes as those paths are favoured."""
-        weights = self._weights(self.log_outcomes(point))[:, None] * (1 + 1j * _STEP * worth)
+        weights = self.weights(self.log_outcomes(point))[:, None] * (1 + 1j * _STEP * worth)
         return np.asarray(
             worth.T @ (self.trellis.score(weights)[1].imag * self.multiples(point[:, None])) / _STEP
         )
@@ -54,61 +56,57 @@ class Counted(Model):
         """(kinds, seasons): 1 where the kind leaves an animal in one of these states in that season."""
         structure = self.trellis.structure
         chosen = np.array([state in states for state in structure.states])[structure.paths.target]
-        return np.asarray(chosen[self.trellis.path, None] * np.eye(seasons)[self.trellis.cell % seasons])
+        return np.asarray(chosen[self.trellis.path, None] * np.eye(seasons)[self.kinds["occasion"]])
 
 
 class Unseen(Counted):
     """f0 ln P(never seen) + ln N! - ln f0!, with N = seen + f0, summed over separate populations.
 
-    Its trellis has a history of misses for each population, and `owner` gives the population of each cell.
+    Its cells have a history of misses for each population. `constant` is added to the log likelihood.
     """
 
-    def __init__(self, trellis: Trellis, designs: Mapping[str, Design], owner: Ints, seen: Floats) -> None:
-        super().__init__(trellis, designs)
-        self.seen, self._owner = seen, owner[trellis.cell]
+    def __init__(
+        self, cells: Cells, designs: Mapping[str, Design], part: int, seen: Floats, constant: float = 0.0
+    ) -> None:
+        super().__init__(cells, designs, part=part)
+        self.seen, self._owner, self._constant = seen, self.kinds["history"], constant
         # No piece of history crosses populations, so the mean owner of its steps is its owner.
         marks = np.column_stack([np.ones(len(self._owner)), self._owner])
-        steps, owners = trellis.log_chances(1 + 1j * _STEP * marks).imag.T
+        steps, owners = self.trellis.log_chances(1 + 1j * _STEP * marks).imag.T
         self._by_owner = Sums(np.rint(owners / steps).astype(np.int64), len(seen))
 
     def unseen(self, theta: Numbers) -> Numbers:
         logs = self.designs[UNSEEN].logits(theta[self.parts[UNSEEN]])
         logs.real = np.minimum(logs.real, _MOST_UNSEEN)
-        return np.asarray(beside(np.maximum(self.seen, 1), logs) * np.exp(logs))
+        return np.asarray(broadcast_like(np.maximum(self.seen, 1), logs) * np.exp(logs))
 
     def multiples(self, theta: Numbers) -> Numbers:
         return np.asarray(self.unseen(theta)[self._owner])
 
     def never_seen(self, theta: Numbers) -> Numbers:
         """The log of that chance, in each population."""
-        return self._never_seen(self._weights(self.log_outcomes(theta)))
+        return self._never_seen(self.weights(self.log_outcomes(theta)))
 
     def _never_seen(self, weights: Numbers) -> Numbers:
         pieces = self.trellis.log_chances(weights)
-        return self._by_owner(pieces * beside(self.trellis.counts, pieces))
+        return self._by_owner(pieces * broadcast_like(self.trellis.counts, pieces))
 
     def score(self, theta: Numbers) -> tuple[Numbers, Numbers]:
         chances, logs = self._chances(theta)
-        weights, unseen = self._weights(logs), self.unseen(theta)
+        weights, unseen = self.weights(logs), self.unseen(theta)
         never = self._never_seen(weights)
-        taken = times(self._part_of, self.trellis.score(weights)[1] * unseen[self._owner])
-        gradient = np.zeros_like(theta)
-        for draws, own in zip(self._draws, chances, strict=True):
-            by_row = draws.slopes(own, logs[draws.place], taken[draws.place])
-            gradient[self.parts[draws.parameter]] += times(self.designs[draws.parameter].matrix.T, by_row)
+        taken = matmul(self._part_of, self.trellis.score(weights)[1] * unseen[self._owner])
+        gradient = self._add_slopes(np.zeros_like(theta), chances, logs, taken)
         (whole, whole_slope), (part, part_slope) = map(
-            _log_factorial, (unseen + beside(self.seen, unseen), unseen)
+            _log_factorial, (unseen + broadcast_like(self.seen, unseen), unseen)
         )
         by_log = unseen * (never + whole_slope - part_slope)
-        gradient[self.parts[UNSEEN]] = times(self.designs[UNSEEN].matrix.T, by_log)
-        return (unseen * never + whole - part).sum(axis=0), gradient
+        gradient[self.parts[UNSEEN]] = matmul(self.designs[UNSEEN].matrix.T, by_log)
+        return (unseen * never + whole - part).sum(axis=0) + self._constant, gradient
 
     def rough_information(self, point: Floats) -> Floats:
-        information, unseen, matrix = (
-            np.zeros((self.size, self.size)),
-            self.unseen(point),
-            self.designs[UNSEEN].matrix,
-        )
+        information, unseen = np.zeros((self.size, self.size)), self.unseen(point)
+        matrix = self.designs[UNSEEN].matrix
         own = self.parts[UNSEEN]
         information[own, own] = matrix.T * (1 + unseen * self.seen / (unseen + self.seen)) @ matrix
         return information
@@ -122,64 +120,47 @@ def _log_factorial(number: Numbers) -> tuple[Numbers, Numbers]:
     return value + 1j * slope * number.imag, slope + 1j * polygamma(1, number.real + 1) * number.imag
 
 
-class FirstSightings:
-    """Pradel's term: the seasons in which animals were first seen, given that they were seen at all.
+class FirstSightings(Term):
+    """Pradel's (1996) term: the seasons in which animals were first seen, given that they were seen at all.
 
-    Each season brings a constant number of recruits for each animal there. `new` is (groups, seasons).
+    Each year brings a constant number of recruits for each animal there. `new` is (groups, seasons), and so
+    are the last rows of each design.
     """
 
-    def __init__(self, model: Model, new: Floats, surveyed: Floats) -> None:
-        self._model, self._new, self._surveyed = model, new, surveyed
+    def __init__(self, model: Model, new: Floats, calendar: Calendar) -> None:
+        self._model, self._new, self._calendar = model, new, calendar
 
     def rates(self, theta: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """Survival into each season and detection in it, by group and season; and the recruits."""
         designs, logits = self._model.designs, self._model.logits(theta)
         phi, p = (
-            1 / (1 + np.exp(-logits[name][designs[name].row[: self._new.size].reshape(self._new.shape)]))
+            1 / (1 + np.exp(-logits[name][designs[name].rows[-1].reshape(self._new.shape)]))
             for name in ("phi", "p")
         )
-        return phi, p * self._surveyed[:, None], np.exp(logits[RECRUITS][0])
+        return phi, p * self._calendar.surveyed[:, None], np.exp(logits[RECRUITS][0])
 
     def _value(self, theta: Numbers) -> Numbers:
         phi, p, recruits = self.rates(theta)
         there = unmarked = np.ones_like(p[:, 0])
         found = [p[:, 0]]
-        for season in range(1, p.shape[1]):
-            unmarked = unmarked * (1 - p[:, season - 1]) * phi[:, season] + recruits * there
-            there = there * (phi[:, season] + recruits)
+        for season, years in enumerate(np.diff(self._calendar.times), 1):
+            survival, growth = phi[:, season] ** years, (phi[:, season] + recruits) ** years
+            unmarked = unmarked * (1 - p[:, season - 1]) * survival + (growth - survival) * there
+            there = there * growth
             found.append(unmarked * p[:, season])
         chances = np.stack(found, axis=1)
         shares = chances / chances.sum(axis=1, keepdims=True)
         return np.asarray((self._new[:, :, None] * np.log(shares + 1e-300)).sum(axis=(0, 1)))
 
-    def score(self, theta: Numbers) -> tuple[Numbers, Numbers]:
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
         """By central differences, since the complex step is kept for the information."""
         size = len(theta)
         steps = _DIFFERENCE * np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)])
         around = steps[:, :, None] + theta.reshape(size, 1, -1)
         values = self._value(around.reshape(size, -1)).reshape(2 * size + 1, *theta.shape[1:])
-        return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
+        return Score(values[0], by_parameter=(values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE))
 
     def rough_information(self, point: Floats) -> Floats:
         information = np.zeros((len(point), len(point)))
         information[self._model.parts[RECRUITS], self._model.parts[RECRUITS]] = self._new.sum()
         return information
-
-
-class Joint(Counted):
-    """The likelihood of its own histories, and of further `parts`."""
-
-    def __init__(self, trellis: Trellis, designs: Mapping[str, Design]) -> None:
-        Model.__init__(self, trellis, designs)
-        self.further: list[Part] = []
-
-    def score(self, theta: Numbers) -> tuple[Numbers, Numbers]:
-        loglik, gradient = super().score(theta)
-        for part in self.further:
-            value, slopes = part.score(theta)
-            loglik, gradient = loglik + value, gradient + slopes
-        return loglik, gradient
-
-    def rough_information(self, point: Floats) -> Floats:
-        own = super().rough_information(point)
-        return own + sum(part.rough_information(point) for part in self.further)

@@ -9,73 +9,67 @@ from scipy.special import gammaln
 
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.estimators.abundance import structures
-from demogdb.estimators.abundance.designs import Sheet, designs_for, free_values, places
-from demogdb.estimators.abundance.likelihood import RECRUITS, UNSEEN, Counted, FirstSightings, Joint, Unseen
-from demogdb.estimators.abundance.plan import Plan
+from demogdb.estimators.abundance.cells import SurveyCells, free_values
+from demogdb.estimators.abundance.likelihood import RECRUITS, UNSEEN, Counted, FirstSightings, Unseen
+from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.abundance.surveys import MISSED, SEEN, Surveys, last_sighting
-from demogdb.estimators.hidden_markov.arrays import Numbers, times
+from demogdb.estimators.hidden_markov.arrays import Numbers, matmul
+from demogdb.estimators.hidden_markov.cells import Rows, Table
 from demogdb.estimators.hidden_markov.declaration import UNOBSERVED, Structure
-from demogdb.estimators.hidden_markov.trellis import Histories, Trellis
+from demogdb.estimators.hidden_markov.fitting import Fit, Peak, fit_model
+from demogdb.estimators.hidden_markov.model import Usual
+from demogdb.estimators.hidden_markov.trellis import Encounters
+
+_USUAL_LOGITS = {"phi": 1.5, "entry": -1.5, "resident": 0.5, "leave": -1.5, UNSEEN: -0.7, RECRUITS: -1.7}
 
 
-class Abundance:
-    """A model of some surveys. `theta` has a column for each vector of working parameters.
+class Abundance(Counted):
+    """A model of some surveys.
 
     labels: for each parameter, the rows of its design that are reported.
-    constant: the part of the log likelihood that no parameter changes.
     estimable: the seasons whose numbers the model's form allows. known: the fewest that each can have had.
     """
 
-    model: Joint
     labels: dict[str, pd.DataFrame]
-    constant = 0.0
 
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        self.surveys, self.plan = surveys, plan
-        self.size = len(surveys.seasons)
+    def __init__(self, surveys: Surveys, plan: AbundancePlan, usual: Usual) -> None:
+        self.surveys, self.plan, self.seasons = surveys, plan, len(surveys.seasons)
         self.estimable: Bools = surveys.seen.sum(axis=0) > 0
         self.known: Floats = surveys.known_alive(residents=plan.transients)
+        self._assemble(usual)
+
+    def _assemble(self, usual: Usual) -> None:
+        """Make its cells, designs and terms."""
+        raise NotImplementedError
 
     def numbers(self, theta: Numbers) -> Numbers:
         """(seasons, columns)."""
         raise NotImplementedError
 
-    def luck(self, point: Floats) -> Floats:
-        """The covariance of the real numbers around those, were the parameters known."""
-        return np.zeros((self.size, self.size))
+    def prediction_covariance(self, point: Floats) -> Floats:
+        """Of the real numbers around those, were the parameters known."""
+        return np.zeros((self.seasons, self.seasons))
 
-    def _seasonal(self, structure: Structure, histories: tuple[Ints, Ints, Ints, Floats], p: Floats) -> Sheet:
-        """histories: events, cells, ends and counts. p: by season and occasion, NaN unless it is fixed."""
-        surveys, classes = self.surveys, self.plan.classes
-        group, season = np.divmod(np.arange(len(surveys.groups) * self.size)[:, None], self.size)
-        within, mixture = np.divmod(np.arange(p.shape[1] * classes), classes)
-        occasion = np.searchsorted(surveys.season_of, season) + within
-        given = {"p": p[season, within]}
-        trellis = Trellis(structure, Histories(*histories, np.ones(len(group)), given))
-        # A cell holds the rates of arriving in its season, and survival is named for the season before.
-        before = np.maximum(season - 1, 0)
-        where = {name: places(group, before) for name in ("phi", "leave", "stay_away")}
-        where |= {name: places(group, season) for name in ("resident", "mixture_share")}
-        where |= {
-            "p": places(group, season, occasion, mixture),
-            "entry": places(group, np.arange(self.size - 1)),
-        }
-        return Sheet(trellis, where)
+    def _seasonal(
+        self, structure: Structure, encounters: Encounters, p: Floats, **traits: Ints
+    ) -> SurveyCells:
+        """p: by season and survey, NaN unless it is fixed."""
 
-    def _histories(self) -> tuple[Ints, Ints, Ints, Floats]:
-        """By season, from the first sighting on."""
-        surveys, season = self.surveys, np.arange(self.size)
-        cells = np.where(season >= surveys.first[:, None], surveys.group_by_season * self.size + season, -1)
-        return (
-            surveys.by_season,
-            cells,
-            np.where(surveys.removed, surveys.last, self.size - 1),
-            surveys.counts,
-        )
+        def fixed(table: Table) -> dict[str, Floats]:
+            return {"p": np.repeat(p[table["occasion"]], self.plan.classes, axis=1)}
+
+        traits = {"group": self.surveys.group_by_season} | traits
+        return SurveyCells(self.surveys, self.plan, structure, encounters, traits, fixed)
+
+    @property
+    def _encounters(self) -> Encounters:
+        surveys = self.surveys
+        end = np.where(surveys.removed, surveys.last, self.seasons - 1)
+        return Encounters(surveys.by_season, surveys.first, end, surveys.counts)
 
     def _certain_where_confounded(self) -> Floats:
         """Detection is fixed at 1 where only its product with another rate shows. Those numbers are lost."""
-        plan, p = self.plan, np.full((self.size, 1), np.nan)
+        plan, p = self.plan, np.full((self.seasons, 1), np.nan)
         if plan.varies("p") and plan.varies("phi") and plan.kind != "pradel":
             p[-1], self.estimable[-1] = 1, False
         if plan.varies("p") and plan.varies("entry"):
@@ -88,12 +82,12 @@ class _Followed(Abundance):
 
     @cached_property
     def _here(self) -> Floats:
-        return self.model.ending_in(structures.HERE, self.size)
+        return self.ending_in(structures.HERE, self.seasons)
 
     @cached_property
     def _new(self) -> Bools:
         """The kinds that are a resident's first sighting."""
-        trellis = self.model.trellis
+        trellis = self.trellis
         return np.asarray(trellis.structure.paths.first[trellis.path] & self._here.any(axis=1))
 
     def _detection(self, theta: Numbers) -> Numbers:
@@ -106,84 +100,92 @@ class _Followed(Abundance):
         return worth
 
     def numbers(self, theta: Numbers) -> Numbers:
-        return times(self._here.T, self.model.taken(theta) * self._stands_for(theta))
+        return matmul(self._here.T, self.taken(theta) * self._stands_for(theta))
 
-    def luck(self, point: Floats) -> Floats:
+    def prediction_covariance(self, point: Floats) -> Floats:
         worth = self._stands_for(point[:, None])
-        sampling = self._here.T @ (self.model.taken(point[:, None]) * worth * (worth - 1))
-        return self.model.covariance(point, self._here * worth) + np.diag(sampling[:, 0])
+        sampling = self._here.T @ (self.taken(point[:, None]) * worth * (worth - 1))
+        return self.covariance(point, self._here * worth) + np.diag(sampling[:, 0])
 
 
 class JollySeber(_Followed):
     """Entries are left free, so the likelihood is that of what follows each first sighting."""
 
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        super().__init__(surveys, plan)
-        structure = structures.from_first_sighting(plan)
-        sheet = self._seasonal(structure, self._histories(), self._certain_where_confounded())
-        (designs,), self.labels = designs_for(surveys, plan, [sheet])
+    def _assemble(self, usual: Usual) -> None:
+        surveys, plan, structure = self.surveys, self.plan, structures.from_first_sighting(self.plan)
+        cells = self._seasonal(structure, self._encounters, self._certain_where_confounded())
+        group, season = np.indices((len(surveys.groups), self.seasons)).reshape(2, -1)
+
+        def every_season(name: str) -> Rows:
+            """Pradel's term bears on detection in each, the first included."""
+            places, used = cells.rows(name, {"occasion": season, "entering": season < 0, "group": group})
+            return Rows(
+                places, used | (surveys.surveyed[season, None] & (name == "p" and plan.kind == "pradel"))
+            )
+
+        designs, self.labels = cells.shared_designs(every_season)
         recruits = {RECRUITS: free_values(RECRUITS, 1)} if plan.kind == "pradel" else {}
-        self.model = Joint(sheet.trellis, designs | recruits)
-        cell, path, design = sheet.trellis.cell[self._new], sheet.trellis.path[self._new], designs["p"]
+        Counted.__init__(self, cells, designs | recruits, usual)
+        cell, path, design = self.trellis.cell[self._new], self.trellis.path[self._new], designs["p"]
         # The first states are the classes of the mixture, which are also the slots of p.
-        self._p_rows = design.row[cell * plan.classes + structure.paths.target[path]]
+        self._p_rows = design.rows[0][cell, structure.paths.target[path]]
         known = design.has_data if "time" in plan.formulas["p"].variables else design.determined
-        self.estimable[cell[~known[self._p_rows]] % self.size] = False
+        self.estimable[self.kinds["occasion"][self._new][~known[self._p_rows]]] = False
 
     def _detection(self, theta: Numbers) -> Numbers:
-        logits = self.model.designs["p"].logits(theta[self.model.parts["p"]], self._p_rows)
+        logits = self.designs["p"].logits(theta[self.parts["p"]], self._p_rows)
         return np.asarray(1 / (1 + np.exp(-logits)))
 
 
 class Pradel(JollySeber):
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        super().__init__(surveys, plan)
-        self._term = FirstSightings(self.model, surveys.new, surveys.surveyed.astype(np.float64))
-        self.model.further = [self._term]
+    def _assemble(self, usual: Usual) -> None:
+        super()._assemble(usual)
+        self._term = FirstSightings(self, self.surveys.new, self.surveys.calendar)
+        self.terms = [self._term]
 
     def log_growth(self, theta: Numbers) -> Numbers:
         phi, _, recruits = self._term.rates(theta)
-        shares = self.surveys.new.sum(axis=1) / self.surveys.new.sum()
-        return np.asarray(shares @ np.log(phi[:, 1:] + recruits).mean(axis=1))[None]
+        shares, years = (
+            self.surveys.new.sum(axis=1) / self.surveys.new.sum(),
+            np.diff(self.surveys.calendar.times),
+        )
+        return np.asarray(shares @ np.average(np.log(phi[:, 1:] + recruits), axis=1, weights=years))[None]
 
 
 class Popan(Abundance):
     """With a smooth entry, numbers are the model's expected ones, as in MARK. Where entry is free in each
     season, or transients or removals make seasons differ, they are those expected given the histories."""
 
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        super().__init__(surveys, plan)
-        structure, p = structures.superpopulation(plan, self.size), self._certain_where_confounded()
-        groups, (events, cells, end, counts) = np.arange(len(surveys.groups)), self._histories()
-        unseen = np.where(surveys.surveyed, MISSED, UNOBSERVED)
+    def _assemble(self, usual: Usual) -> None:
+        surveys, plan, seasons = self.surveys, self.plan, np.arange(self.seasons)
+        structure, p = structures.superpopulation(plan, self.seasons), self._certain_where_confounded()
+        groups, (events, first, end, counts) = np.arange(len(surveys.groups)), self._encounters
+        missed = np.where(surveys.surveyed, MISSED, UNOBSERVED)
 
-        def sheet(events: Ints, group: Ints, end: Ints, counts: Floats) -> Sheet:
+        def cells(events: Ints, group: Ints, end: Ints, counts: Floats) -> SurveyCells:
             """With an occasion before the first season, on which entries are drawn."""
-            cells = group[:, None] * self.size + np.append(0, np.arange(self.size))
-            return self._seasonal(structure, (np.pad(events, ((0, 0), (1, 0))), cells, end + 1, counts), p)
+            padded = Encounters(np.pad(events, ((0, 0), (1, 0))), 0 * end, end + 1, counts)
+            return self._seasonal(structure, padded, p, group=group[:, None], occasion=np.append(0, seasons))
 
-        def one_each(history: Ints) -> Trellis:
-            alike = np.tile(history, (len(groups), 1))
-            return sheet(alike, groups, np.full(len(groups), self.size - 1), np.ones(len(groups))).trellis
+        def one_each(history: Ints) -> SurveyCells:
+            return cells(
+                np.tile(history, (len(groups), 1)), groups, 0 * groups + seasons[-1], np.ones(len(groups))
+            )
 
-        seen = sheet(np.where(cells < 0, unseen, events), surveys.group, end, counts)
-        (designs,), self.labels = designs_for(surveys, plan, [seen])
-        designs |= {UNSEEN: free_values(UNSEEN, len(groups))}
-        owner, self.seen = np.repeat(groups, self.size), surveys.new.sum(axis=1)
-        self.unseen = Unseen(one_each(unseen), designs, owner, self.seen)
-        self.model = Joint(seen.trellis, designs)
-        self.model.further = [self.unseen]
-        self.constant = -float(gammaln(surveys.new + 1).sum())
+        seen = cells(np.where(seasons < first[:, None], missed, events), surveys.group, end, counts)
+        never, anyone = one_each(missed), one_each(np.full(self.seasons, UNOBSERVED))
+        designs, self.labels = seen.shared_designs(never.rows_without_data, anyone.rows_without_data)
+        Counted.__init__(self, seen, designs | {UNSEEN: free_values(UNSEEN, len(groups))}, usual)
+        self.seen = surveys.new.sum(axis=1)
+        self.unseen = Unseen(never, self.designs, 1, self.seen, -float(gammaln(surveys.new + 1).sum()))
+        self.terms = [self.unseen]
         self.smooth = not (
             "time" in plan.formulas["entry"].variables or plan.transients or surveys.removed.any()
         )
-        self._counted: Sequence[Counted] = [self.model, self.unseen]
+        self._counted: Sequence[Counted] = [self, self.unseen]
         if self.smooth:
-            self._counted, self.known = (
-                [Counted(one_each(np.full(self.size, UNOBSERVED)), designs)],
-                0 * self.known,
-            )
-        self._here = [part.ending_in(structures.HERE, self.size) for part in self._counted]
+            self._counted, self.known = [Counted(anyone, self.designs, part=2)], 0 * self.known
+        self._here = [part.ending_in(structures.HERE, self.seasons) for part in self._counted]
 
     def superpopulation(self, theta: Numbers) -> Numbers:
         """By group."""
@@ -192,12 +194,12 @@ class Popan(Abundance):
     def numbers(self, theta: Numbers) -> Numbers:
         taken = [part.taken(theta) for part in self._counted]
         if self.smooth:
-            taken[0] = taken[0] * self.superpopulation(theta)[self._counted[0].trellis.cell // self.size]
-        return np.asarray(sum(times(here.T, own) for here, own in zip(self._here, taken, strict=True)))
+            taken[0] = taken[0] * self.superpopulation(theta)[self._counted[0].kinds["group"]]
+        return np.asarray(sum(matmul(here.T, own) for here, own in zip(self._here, taken, strict=True)))
 
-    def luck(self, point: Floats) -> Floats:
+    def prediction_covariance(self, point: Floats) -> Floats:
         if self.smooth:
-            return super().luck(point)
+            return super().prediction_covariance(point)
         return np.asarray(
             sum(part.covariance(point, here) for part, here in zip(self._counted, self._here, strict=True))
         )
@@ -206,32 +208,26 @@ class Popan(Abundance):
 class Closed(Abundance):
     """Each season is a closed population. The robust design adds the seasons' history, as MARK does."""
 
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        super().__init__(surveys, plan)
-        structure = structures.closed(plan)
+    def _assemble(self, usual: Usual) -> None:
+        surveys, plan, structure = self.surveys, self.plan, structures.closed(self.plan)
         animal, season = np.nonzero(surveys.by_season == SEEN)
-        within = self._within(structure, surveys.group[animal], season, animal)
-        sheets = [within]
+        parts = [self._within(structure, surveys.group[animal], season, animal)]
         if plan.kind == "robust":
             most = surveys.occasions.max()
             p = np.where(np.arange(most) < surveys.occasions[:, None], np.nan, 0)
-            sheets.insert(0, self._seasonal(structures.from_first_sighting(plan, most), self._histories(), p))
-        views, self.labels = designs_for(surveys, plan, sheets)
-
+            parts.insert(0, self._seasonal(structures.from_first_sighting(plan, most), self._encounters, p))
         group, self._season = np.nonzero(np.tile(surveys.surveyed, (len(surveys.groups), 1)))
-        views = [view | {UNSEEN: free_values(UNSEEN, len(group))} for view in views]
-        survey = surveys.surveyed.cumsum()[surveys.season_of] - 1
-        owner = (np.arange(len(surveys.groups))[:, None] * surveys.surveyed.sum() + survey).ravel()
-        never = self._within(structure, group, self._season, None).trellis
-        self._unseen = Unseen(never, views[-1], owner, surveys.seen[group, self._season])
-        self.model = Joint(sheets[0].trellis, views[0])
-        self.model.further = [self._unseen, *(Counted(within.trellis, view) for view in views[1:])]
+        never = self._within(structure, group, self._season, None)
+        designs, self.labels = parts[0].shared_designs(*(c.rows for c in parts[1:]), never.rows_without_data)
+        Counted.__init__(self, parts[0], designs | {UNSEEN: free_values(UNSEEN, len(group))}, usual)
+        self._unseen = Unseen(never, self.designs, len(parts), surveys.seen[group, self._season])
+        self.terms = [self._unseen, *(Counted(within, self.designs, part=1) for within in parts[1:])]
         self._seen = surveys.seen.sum(axis=0)
         passing: list[Hashable] = [structures.PASSING]
-        self._passing = self.model.ending_in(passing, self.size) / np.maximum(self._seen, 1)
+        self._passing = self.ending_in(passing, self.seasons) / np.maximum(self._seen, 1)
         self.known = self._seen - plan.transients * (surveys.known_alive(residents=False) - self.known)
 
-    def _within(self, structure: Structure, group: Ints, season: Ints, animal: Ints | None) -> Sheet:
+    def _within(self, structure: Structure, group: Ints, season: Ints, animal: Ints | None) -> SurveyCells:
         """A history over the occasions of each of these seasons: that animal's, or else all misses."""
         surveys, total = self.surveys, len(self.surveys.season_of)
         step, end = np.arange(surveys.occasions.max()), surveys.occasions[season] - 1
@@ -247,51 +243,53 @@ class Closed(Abundance):
             end = np.where(
                 surveys.removed[animal] & (surveys.last[animal] == season), last_sighting(events), end
             )
-        cells = np.where(held, group[:, None] * total + occasion, -1)
-        every = np.arange(len(surveys.groups) * total)[:, None]
-        owner, when = every // total, every % total
-        mixture, behaviour = np.divmod(np.arange(2 * self.plan.classes), 2)
-        where = {
-            "p": places(owner, surveys.season_of[when], when, mixture, behaviour * self.plan.behaviour),
-            "mixture_share": places(owner, surveys.season_of[when]),
-        }
-        return Sheet(Trellis(structure, Histories(events, cells, end, counts, np.ones(len(every)))), where)
+        traits = {"group": group[:, None], "occasion": season[:, None], "survey": occasion}
+        return SurveyCells(surveys, self.plan, structure, Encounters(events, 0 * end, end, counts), traits)
 
     def _present(self, theta: Numbers) -> Numbers:
-        by_season = np.eye(self.size)[:, self._season]
-        return np.asarray(self._seen[:, None] + times(by_season, self._unseen.unseen(theta)))
+        by_season = np.eye(self.seasons)[:, self._season]
+        return np.asarray(self._seen[:, None] + matmul(by_season, self._unseen.unseen(theta)))
 
     def _resident(self, theta: Numbers) -> Numbers | float:
         """The unseen are taken to hold the same share of transients as the seen."""
-        return 1 - times(self._passing.T, self.model.taken(theta)) if self.plan.transients else 1.0
+        return 1 - matmul(self._passing.T, self.taken(theta)) if self.plan.transients else 1.0
 
     def numbers(self, theta: Numbers) -> Numbers:
         return self._present(theta) * self._resident(theta)
 
-    def luck(self, point: Floats) -> Floats:
+    def prediction_covariance(self, point: Floats) -> Floats:
         if not self.plan.transients:
-            return super().luck(point)
+            return super().prediction_covariance(point)
         present, share = self._present(point[:, None])[:, 0], np.ravel(self._resident(point[:, None]))
         sampling = present * (present / np.maximum(self._seen, 1) - 1) * share * (1 - share)
-        return self.model.covariance(point, self._passing * present) + np.diag(sampling)
+        return self.covariance(point, self._passing * present) + np.diag(sampling)
 
 
 class FollowedRobust(_Followed, Closed):
     """The same likelihood. Its numbers also use who was seen before and after, so they are more exact."""
 
-    def __init__(self, surveys: Surveys, plan: Plan) -> None:
-        super().__init__(surveys, plan)
-        if plan.emigration == "none":
-            self.known = surveys.known_alive(residents=plan.transients)
+    def _assemble(self, usual: Usual) -> None:
+        Closed._assemble(self, usual)
+        if self.plan.emigration == "none":
+            self.known = self.surveys.known_alive(residents=self.plan.transients)
 
     def _detection(self, theta: Numbers) -> Numbers:
-        surveyed = np.tile(self.surveys.surveyed, len(self.surveys.groups))
-        population = surveyed.cumsum()[self.model.trellis.cell[self._new]] - 1
-        return np.asarray(-np.expm1(self._unseen.never_seen(theta))[population])
+        surveyed = self.surveys.surveyed
+        population = self.kinds["group"] * surveyed.sum() + surveyed.cumsum()[self.kinds["occasion"]] - 1
+        return np.asarray(-np.expm1(self._unseen.never_seen(theta))[population[self._new]])
 
 
-def build(surveys: Surveys, plan: Plan) -> Abundance:
-    if plan.kind == "robust" and plan.followed:
-        return FollowedRobust(surveys, plan)
+def build(surveys: Surveys, plan: AbundancePlan, near: Peak[Abundance] | None = None) -> Abundance:
+    """A search will start from the middle rates of the model that is `near`."""
+    usual = _USUAL_LOGITS | {"p": -float(np.log(surveys.occasions.max()))}
+    if near is not None:
+        for name, logits in near.model.logits(near.point).items():
+            usual[name] = float(np.median(logits[near.model.designs[name].has_data]).clip(-4, 4))
     kinds = {"open": Popan, "closed": Closed, "robust": Closed, "jolly-seber": JollySeber, "pradel": Pradel}
-    return kinds[plan.kind](surveys, plan)
+    kind = FollowedRobust if plan.kind == "robust" and plan.followed else kinds[plan.kind]
+    return kind(surveys, plan, {**usual, "p": (usual["p"] + 0.7, usual["p"] - 1)} if plan.mixture else usual)
+
+
+def full_fit(surveys: Surveys, plan: AbundancePlan, near: Peak[Abundance] | None = None) -> Fit[Abundance]:
+    starts = 4 if plan.mixture or plan.emigration == "markov" else 2
+    return fit_model(build(surveys, plan, near), fewest_starts=starts)

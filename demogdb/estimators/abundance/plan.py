@@ -5,7 +5,7 @@ from typing import Literal
 
 from demogdb.errors import UsageError
 from demogdb.estimators.abundance.surveys import YOUTH
-from demogdb.estimators.hidden_markov.formulas import Formula, parse_candidates
+from demogdb.estimators.hidden_markov.formulas import Formula, parse
 
 Kind = Literal["open", "closed", "robust", "jolly-seber", "pradel"]
 Emigration = Literal["none", "random", "markov"]
@@ -22,7 +22,7 @@ _APPLIES = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class AbundancePlan:
     """resident: the formula for the share of new animals that stay, where there are transients.
 
     change: the first season of the later `period`.
@@ -45,7 +45,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         for name, kinds in _APPLIES.items():
-            if getattr(self, name) != getattr(Plan, name) and self.kind not in kinds:
+            if getattr(self, name) != getattr(AbundancePlan, name) and self.kind not in kinds:
                 raise UsageError(
                     f"--{name} does not apply to the {self.kind} model, but to: {', '.join(kinds)}."
                 )
@@ -57,18 +57,19 @@ class Plan:
     @property
     def formulas(self) -> dict[str, Formula]:
         """For each parameter that the model has."""
+        terms = [self.p, *(name for name in ("mixture", "behaviour") if getattr(self, name))]
         texts = {
-            "phi": self.kind != "closed" and self.phi,
-            "p": self.p + "+mixture" * self.mixture + "+behaviour" * self.behaviour,
-            "entry": self.kind == "open" and self.entry,
-            "mixture_share": self.mixture and "1",
-            "resident": self.transients and self.resident,
-            "leave": self.emigration != "none" and "1",
-            "stay_away": self.emigration == "markov" and "1",
+            "phi": None if self.kind == "closed" else self.phi,
+            "p": "+".join(terms),
+            "entry": self.entry if self.kind == "open" else None,
+            "mixture_share": "1" if self.mixture else None,
+            "resident": self.resident if self.transients else None,
+            "leave": None if self.emigration == "none" else "1",
+            "stay_away": "1" if self.emigration == "markov" else None,
         }
         if self.youth:
             texts |= {name: f"{texts[name]}+{YOUTH}" for name in ("phi", "p", "resident") if texts[name]}
-        return {name: formula_of(text, name) for name, text in texts.items() if text is not False}
+        return {name: formula_of(text, name) for name, text in texts.items() if text is not None}
 
     def varies(self, parameter: str) -> bool:
         """Whether it is free in each season."""
@@ -77,11 +78,12 @@ class Plan:
 
     def __str__(self) -> str:
         parts = [f"{name}({f})" for name, f in self.formulas.items() if name in ("phi", "p", "entry")]
-        parts += [f"{self.emigration} emigration"] * (self.emigration != "none")
-        return " ".join([f"{self.kind}:", *parts, *["transients"] * self.transients])
+        if self.emigration != "none":
+            parts.append(f"{self.emigration} emigration")
+        return " ".join([f"{self.kind}:", *parts]) + (" transients" if self.transients else "")
 
 
-def formula_of(text: str | bool, parameter: str) -> Formula:
-    if "," in str(text):
+def formula_of(text: str, parameter: str) -> Formula:
+    if "," in text:
         raise UsageError(f"--{parameter} takes one formula. To have one chosen, use --auto.")
-    return parse_candidates(str(text), f"--{parameter}", select=False)[0]
+    return parse(text, f"--{parameter}")

@@ -7,16 +7,15 @@ import numpy as np
 from scipy.special import expit
 
 from demogdb.common.result import Z_95, Estimate, Floats
-from demogdb.estimators.abundance.designs import CLASSES
-from demogdb.estimators.abundance.fitting import Fitted
-from demogdb.estimators.abundance.models import Popan, Pradel
-from demogdb.estimators.hidden_markov.year_effects import Years
+from demogdb.estimators.abundance.cells import CLASSES
+from demogdb.estimators.abundance.models import Abundance, Popan, Pradel
+from demogdb.estimators.core.tuning import FEW_UNSEEN
+from demogdb.estimators.hidden_markov.fitting import BOUNDARY_LOGIT, Fit
 
 # Past this coefficient of variation, a number says nothing.
 _VAGUEST = 1.5
-_BOUNDARY_LOGIT = 7.0
-# With none expected to be unseen, this many may still be (the rule of three).
-_FEW_UNSEEN = 3.0
+# A quantity that changes by this much of itself along a flat direction is not identified.
+_UNIDENTIFIED = 1e-2
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class MarkedShare:
 
 
 @dataclass(frozen=True)
-class Series:
+class SeasonalNumbers:
     """Numbers by season, NaN where they cannot be estimated."""
 
     value: Floats
@@ -45,11 +44,11 @@ class Series:
     widening: Floats
 
     @classmethod
-    def of(cls, fitted: Fitted) -> "Series":
-        found = fitted.errors_of(fitted.abundance.numbers)
-        covariance = found.errors @ found.errors.T + fitted.c_hat * fitted.abundance.luck(fitted.point)
+    def of(cls, fit: Fit[Abundance], c_hat: float) -> "SeasonalNumbers":
+        found = fit.errors_of(fit.model.numbers, c_hat)
+        covariance = found.errors @ found.errors.T + c_hat * fit.model.prediction_covariance(fit.point)
         vague = ~(np.diag(covariance) < (_VAGUEST * found.value) ** 2)
-        kept = fitted.abundance.estimable & ~found.adrift & ~vague
+        kept = fit.model.estimable & (found.unidentified <= _UNIDENTIFIED * found.value) & ~vague
         return cls(np.where(kept, found.value, np.nan), covariance, found.widening)
 
     @property
@@ -71,32 +70,36 @@ def _number(
         return Estimate(name, None, group=group)
     unseen, reach = value - known, Z_95 * widening
     if unseen < 1:
-        return Estimate(name, value, se, min(known, value), value + max(reach * se, _FEW_UNSEEN), group)
+        return Estimate(name, value, se, min(known, value), value + max(reach * se, FEW_UNSEEN), group)
     factor = np.exp(reach * np.sqrt(np.log1p((se / unseen) ** 2)))
     return Estimate(name, value, se, known + unseen / factor, known + unseen * factor, group)
 
 
-def abundances(fitted: Fitted, series: Series) -> Iterator[Estimate]:
-    abundance, se = fitted.abundance, series.se
+def abundances(fit: Fit[Abundance], c_hat: float, series: SeasonalNumbers) -> Iterator[Estimate]:
+    abundance, se = fit.model, series.se
     for at in np.flatnonzero(abundance.surveys.surveyed):
-        group = None if fitted.plan.kind == "closed" else str(abundance.surveys.seasons["season"].iloc[at])
+        group = None if fit.model.plan.kind == "closed" else str(abundance.surveys.seasons[at])
         yield _number("abundance", series.value[at], se[at], abundance.known[at], group, series.widening[at])
     if isinstance(abundance, Popan):
-        found = fitted.errors_of(lambda theta: abundance.superpopulation(theta).sum(axis=0, keepdims=True))
-        value = np.nan if found.adrift[0] else found.value[0]
+        found = fit.errors_of(
+            lambda theta: abundance.superpopulation(theta).sum(axis=0, keepdims=True), c_hat
+        )
+        value = np.nan if found.unidentified[0] > _UNIDENTIFIED * found.value[0] else found.value[0]
         yield _number(
             "superpopulation", value, float(np.linalg.norm(found.errors)), abundance.seen.sum(), None
         )
 
 
-def growth(fitted: Fitted, series: Series) -> Iterator[Estimate]:
+def growth(fit: Fit[Abundance], c_hat: float, series: SeasonalNumbers) -> Iterator[Estimate]:
     """The yearly rate that leads from the first season's number to the last's; or else Pradel's own."""
     known = np.flatnonzero(np.isfinite(series.value))
-    if isinstance(fitted.abundance, Pradel):
-        found = fitted.errors_of(fitted.abundance.log_growth, logs=True)
+    if isinstance(fit.model, Pradel):
+        found = fit.errors_of(fit.model.log_growth, c_hat)
         rate, se, widening = found.value[0], float(np.linalg.norm(found.errors)), found.widening[0]
     elif len(known) > 1:
-        rate, se = np.array(series.log_change(known[0], known[-1])) / (known[-1] - known[0])
+        rate, se = np.array(series.log_change(known[0], known[-1])) / np.ptp(
+            fit.model.surveys.calendar.times[known]
+        )
         widening = series.widening[known[[0, -1]]].mean()
     else:
         return
@@ -104,11 +107,11 @@ def growth(fitted: Fitted, series: Series) -> Iterator[Estimate]:
     yield Estimate("realized_growth", np.exp(rate), np.exp(rate) * se, lower, upper)
 
 
-def rates(fitted: Fitted) -> Iterator[Estimate]:
-    model, labels = fitted.model, fitted.abundance.labels
-    p_logits, p = model.logits(fitted.point)["p"], labels["p"]
+def rates(fit: Fit[Abundance], c_hat: float) -> Iterator[Estimate]:
+    model, labels = fit.model, fit.model.labels
+    p_logits, p = model.logits(fit.point)["p"], labels["p"]
     # The two classes of a mixture can trade places, and the first is to be the one seen more.
-    swapped = fitted.plan.mixture and bool(
+    swapped = fit.model.plan.mixture and bool(
         np.diff([p_logits[p["row"][p["mixture"] == k]].mean() for k in (0, 1)]) > 0
     )
     for name, rows in labels.items():
@@ -117,22 +120,22 @@ def rates(fitted: Fitted) -> Iterator[Estimate]:
         sign = -1 if swapped and name == "mixture_share" else 1
         matrix = np.zeros((len(rows), model.size))
         matrix[:, model.parts[name]] = sign * model.designs[name].matrix[rows["row"]]
-        found = fitted.errors_of(matrix.__matmul__, logs=True)
+        found = fit.errors_of(matrix.__matmul__, c_hat)
         spreads = np.linalg.norm(found.errors, axis=1)
-        for row, logit, spread, adrift in zip(
-            rows.to_dict("records"), found.value, spreads, found.adrift, strict=True
+        for row, logit, spread, unidentified in zip(
+            rows.to_dict("records"), found.value, spreads, found.unidentified > _UNIDENTIFIED, strict=True
         ):
             kind = "" if row["mixture"] < 0 else CLASSES[row["mixture"] ^ swapped]
             shown, group = (
                 "c" if row["behaviour"] else name,
                 ":".join(filter(None, (row["label"], kind))) or None,
             )
-            if abs(logit) > _BOUNDARY_LOGIT and (adrift or spread > 3):
+            if abs(logit) > BOUNDARY_LOGIT and (unidentified or spread > 3):
                 yield Estimate(shown, float(logit > 0), group=group)
-            elif adrift:
+            elif unidentified:
                 yield Estimate(shown, None, group=group)
             else:
                 value, lower, upper = expit(logit + Z_95 * spread * np.array([0, -1, 1]))
                 yield Estimate(shown, value, value * (1 - value) * spread, lower, upper, group)
     for name, sigma in model.sigmas.items():
-        yield Years.of(model, fitted.point, fitted.fit.information, name).estimate(name, sigma)
+        yield fit.season_effects(name).estimate(name, sigma)

@@ -1,7 +1,8 @@
 """Rival models, each with one thing more, as tests of a model and of how much its faults matter."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ from scipy.special import chdtrc
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Floats
-from demogdb.errors import NotEstimableError
-from demogdb.estimators.abundance.fitting import Peak, quick_peak
-from demogdb.estimators.abundance.plan import Plan
+from demogdb.estimators.abundance.models import Abundance, build
+from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.abundance.surveys import Surveys
+from demogdb.estimators.core.choosing import Candidates, Comparison
+from demogdb.estimators.hidden_markov.fitting import Peak, quick_peak
+
+Rival = Comparison[Peak[Abundance]]
+HETEROGENEITY = "uneven detection"
 
 # The two commonest faults are tested at the usual level. The rest are many, and would often fail by chance.
 LEVEL, _STRICT_LEVEL = 0.05, 0.01
@@ -24,39 +29,28 @@ _MATERIAL_IF_UNEVEN = 0.2
 
 # What each rival's being better means, and the option that fits it.
 _MEANINGS = {
-    "uneven detection": (
-        "Some animals are seen more easily than others, which makes abundance too low",
-        "--mixture",
-    ),
-    "transients": ("Some new animals only pass through, and are counted as if they stayed", "--transients"),
     "effort": ("Detection varies with time", "--p time"),
     "occasions": ("Detection varies between the occasions of a season", "--p occasion"),
     "entries": ("The number of new animals varies between seasons", "--entry time"),
     "survival": ("Survival varies between seasons", "--phi time"),
+    "transients": ("Some new animals only pass through, and are counted as if they stayed", "--transients"),
+    HETEROGENEITY: (
+        "Some animals are seen more easily than others, which makes abundance too low",
+        "--mixture",
+    ),
     "behaviour": ("Being seen changes the chance of being seen again", "--behaviour"),
     "absence": ("Some animals stay away for a season", "--emigration random"),
     "lasting absence": ("Animals that are away tend to stay away", "--emigration markov"),
 }
 
 
-@dataclass(frozen=True)
-class Rival:
-    """change: by season, the rival's abundance over that of the model that it tests, less 1."""
-
-    name: str
-    peak: Peak
-    statistic: float
-    df: int
-    change: Floats
-
-    @property
-    def p_value(self) -> float:
-        # Where the simpler model lies on the edge of the rival, half of all studies gain nothing.
-        on_edge = self.name in ("uneven detection", "transients", "absence")
-        return float(chdtrc(self.df, self.statistic)) / (1 + on_edge)
+def p_value(rival: Rival) -> float:
+    # Where the simpler model lies on the edge of the rival, half of all studies gain nothing.
+    on_edge = rival.term in (HETEROGENEITY, "transients", "absence")
+    return float(chdtrc(rival.df, rival.statistic)) / (2 if on_edge else 1)
 
 
-def _changes(surveys: Surveys, plan: Plan) -> Iterator[tuple[str, dict[str, Any]]]:
+def _changes(surveys: Surveys, plan: AbundancePlan) -> Iterator[tuple[str, dict[str, Any]]]:
     kind, seasons, occasions = plan.kind, surveys.surveyed.sum(), surveys.occasions.max()
     within = kind in ("closed", "robust")
 
@@ -75,7 +69,7 @@ def _changes(surveys: Surveys, plan: Plan) -> Iterator[tuple[str, dict[str, Any]
     if not plan.transients and kind not in ("closed", "pradel") and seasons > 2:
         yield "transients", {"transients": True}
     if not plan.mixture and kind != "pradel" and (occasions > 2 if within else seasons > 4):
-        yield "uneven detection", {"mixture": True}
+        yield HETEROGENEITY, {"mixture": True}
     if within and not plan.behaviour and occasions > 2:
         yield "behaviour", {"behaviour": True}
     if kind == "robust" and seasons > 2 and plan.emigration == "none":
@@ -84,42 +78,43 @@ def _changes(surveys: Surveys, plan: Plan) -> Iterator[tuple[str, dict[str, Any]
         yield "lasting absence", {"emigration": "markov"}
 
 
-def rivals_of(peak: Peak, c_hat: float = 1.0, only: tuple[str, ...] = ()) -> list[Rival]:
-    surveys, found = peak.abundance.surveys, []
-    for name, change in _changes(surveys, peak.plan):
-        if only and name not in only:
-            continue
-        try:
-            rival = quick_peak(surveys, replace(peak.plan, **change), peak)
-        except NotEstimableError:
-            continue
-        if (df := rival.parameters - peak.parameters) > 0:
-            gain = max(peak.neg2loglik - rival.neg2loglik, 0) / c_hat
-            found.append(Rival(name, rival, gain, df, rival.numbers / np.maximum(peak.numbers, 1e-9) - 1))
-    return found
+def candidates(*terms: str) -> Candidates[Peak[Abundance]]:
+    """These terms, or all. Year effects keep the simpler model's SDs, so that the two can be compared."""
+
+    def adding(term: str, peak: Peak[Abundance]) -> Peak[Abundance] | None:
+        surveys, plan = peak.model.surveys, peak.model.plan
+        if (change := dict(_changes(surveys, plan)).get(term)) is None:
+            return None
+        model = build(surveys, replace(plan, **change), peak)
+        return quick_peak(
+            model.having(sigmas={n: s for n, s in peak.model.sigmas.items() if n in model.sigmas})
+        )
+
+    return {term: partial(adding, term) for term in terms or _MEANINGS}
 
 
-def tests_of(fitted: Peak, rivals: list[Rival], cv: Floats) -> tuple[pd.DataFrame, list[Caution]]:
+def _numbers(peak: Peak[Abundance]) -> Floats:
+    return np.where(peak.model.estimable, peak.model.numbers(peak.point[:, None])[:, 0], np.nan)
+
+
+def tests_of(model: Abundance, rivals: list[Rival], cv: Floats) -> tuple[pd.DataFrame, list[Caution]]:
     """Each rival's test, and what it makes of the latest abundance. `cv` is NaN where there is none."""
     rows, cautions = [], []
     for rival in rivals:
-        shared = np.flatnonzero(np.isfinite(rival.change + cv))
+        changes = _numbers(rival.richer) / np.maximum(_numbers(rival.simpler), 1e-9) - 1
+        shared = np.flatnonzero(np.isfinite(changes + cv))
         at = shared[-1] if len(shared) else -1
-        change = rival.change[at]
-        fails = rival.p_value < (LEVEL if rival.name in ("uneven detection", "transients") else _STRICT_LEVEL)
-        rows.append((rival.name, rival.statistic, rival.df, rival.p_value, change, fails))
+        change = changes[at]
+        fails = p_value(rival) < (LEVEL if rival.term in (HETEROGENEITY, "transients") else _STRICT_LEVEL)
+        rows.append((rival.term, rival.statistic, rival.df, p_value(rival), change, fails))
         if not fails:
             continue
-        meaning, option = _MEANINGS[rival.name]
-        when = (
-            ""
-            if fitted.plan.kind == "closed"
-            else f" in {fitted.abundance.surveys.seasons['season'].iloc[at]}"
-        )
+        meaning, option = _MEANINGS[rival.term]
+        when = "" if model.plan.kind == "closed" else f" in {model.surveys.seasons[at]}"
         effect = "more than doubles it" if change > 1 else f"changes it by {change:+.0%}"
         told = f"{meaning}. Allowing for that {effect}{when}."
         serious = not abs(change) < (_MATERIAL_IF_UNEVEN if option == "--mixture" else _MATERIAL) * cv[at]
-        code = "abundance-" + rival.name.replace(" ", "-")
+        code = "abundance-" + rival.term.replace(" ", "-")
         touched = ("abundance", "superpopulation", "realized_growth", "phi", "p", "c")
         cautions.append(
             Caution(code, "doubtful" if serious else None, told, f"Compare it with {option}.", touched)

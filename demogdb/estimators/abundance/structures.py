@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from demogdb.estimators.abundance.plan import Plan
+from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.hidden_markov.declaration import REST, START, Rate, Step, Structure, either
 
 EVENTS = ["missed", "seen"]
@@ -14,7 +14,7 @@ def _sorted_into(origin: Hashable, classes: list[Hashable]) -> Step:
     return {origin: either(Rate("mixture_share"), *classes) if len(classes) > 1 else {classes[0]: 1.0}}
 
 
-def _arrival(plan: Plan, origin: Hashable, here: list[Hashable]) -> list[Step]:
+def _arrival(plan: AbundancePlan, origin: Hashable, here: list[Hashable]) -> list[Step]:
     """A newcomer is a resident, or a transient that is gone by the next season."""
     stays: Step = {origin: either(Rate("resident"), "stays", PASSING) if plan.transients else {"stays": 1.0}}
     return [stays, _sorted_into("stays", here)]
@@ -24,7 +24,7 @@ def _survival(living: list[Hashable]) -> list[Step]:
     return [{PASSING: {"dead": 1.0}}, {state: either(Rate("phi"), state, "dead") for state in living}]
 
 
-def closed(plan: Plan) -> Structure:
+def closed(plan: AbundancePlan) -> Structure:
     """One season's occasions. Each class has two slots of `p`: for a first sighting, and for later ones."""
     classes, stages = range(plan.classes), ("never", "now", "before")
     looking: Step = {
@@ -39,14 +39,14 @@ def closed(plan: Plan) -> Structure:
     return Structure(list(looking), EVENTS, entry, [shown], [looking], [shown])
 
 
-def from_first_sighting(plan: Plan, occasions: int = 1) -> Structure:
+def from_first_sighting(plan: AbundancePlan, occasions: int = 1) -> Structure:
     """Seasons after an animal is first seen. In the robust design it is seen if any occasion finds it.
 
     There, the classes of a mixture are drawn afresh each season, as in MARK. Otherwise they are for life.
     """
     here: list[Hashable] = list(HERE[: 1 if plan.kind == "robust" else plan.classes])
-    away: list[Hashable] = ["away"] * (plan.emigration != "none")
-    passing = [PASSING] * plan.transients
+    away: list[Hashable] = [] if plan.emigration == "none" else ["away"]
+    passing = [PASSING] if plan.transients else []
     moves = _survival(here + away)
     if away:
         stays_away = Rate("stay_away" if plan.emigration == "markov" else "leave")
@@ -71,13 +71,14 @@ def from_first_sighting(plan: Plan, occasions: int = 1) -> Structure:
         )
     first_seen: Step = {state: {"seen": 1.0} for state in [*here, *passing]}
     states = [*here, *away, *passing, "dead"]
-    return Structure(states, EVENTS, _arrival(plan, START, here), [first_seen], moves, sightings)
+    entry, departing = _arrival(plan, START, here), ("phi", "leave", "stay_away")
+    return Structure(states, EVENTS, entry, [first_seen], moves, sightings, at_departure=departing)
 
 
-def superpopulation(plan: Plan, seasons: int) -> Structure:
+def superpopulation(plan: AbundancePlan, seasons: int) -> Structure:
     """POPAN. Before the study, each animal draws the season in which it is due."""
     here: list[Hashable] = list(HERE[: plan.classes])
-    passing = [PASSING] * plan.transients
+    passing = [PASSING] if plan.transients else []
     due: list[Hashable] = [("due", wait) for wait in range(seasons)]
     drawn: Step = {START: {**{state: Rate("entry", n) for n, state in enumerate(due[1:])}, due[0]: REST}}
     nearer: Step = {state: {sooner: 1.0} for state, sooner in zip(due, ["arriving", *due], strict=False)}

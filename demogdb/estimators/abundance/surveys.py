@@ -9,6 +9,7 @@ import pandas as pd
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.arrays import distinct_rows
+from demogdb.estimators.hidden_markov.cells import Calendar
 from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
 from demogdb.estimators.resight import histories as resight
 
@@ -22,8 +23,8 @@ _MOST_GROUPS = 12
 class Surveys:
     """events: (histories, occasions), each MISSED, SEEN or UNOBSERVED. group: each history's row of `groups`.
 
-    seasons: a row for each from the first survey to the last, with `season` and any covariates.
-    season_of: each occasion's row of `seasons`. A season with no occasion was not surveyed.
+    calendar: of each season from the first survey to the last.
+    season_of: each occasion's place in it. A season with no occasion was not surveyed.
     grown: the season from which each is no longer young. Until then it is in the second half of `groups`.
     """
 
@@ -32,9 +33,13 @@ class Surveys:
     removed: Bools
     group: Ints
     groups: pd.DataFrame
-    seasons: pd.DataFrame
+    calendar: Calendar
     season_of: Ints
     grown: Ints | None = None
+
+    @property
+    def seasons(self) -> Ints:
+        return self.calendar.seasons
 
     @cached_property
     def occasions(self) -> Ints:
@@ -43,7 +48,7 @@ class Surveys:
 
     @property
     def surveyed(self) -> Bools:
-        return self.occasions > 0
+        return self.calendar.surveyed
 
     @cached_property
     def by_season(self) -> Ints:
@@ -67,7 +72,7 @@ class Surveys:
     @property
     def group_by_season(self) -> Ints:
         """(histories, seasons), or one column if no animal changes its group."""
-        young = 0 if self.grown is None else self.seasons["season"].to_numpy() < self.grown[:, None]
+        young = 0 if self.grown is None else self.seasons < self.grown[:, None]
         return np.asarray(self.group[:, None] + young * (len(self.groups) // 2))
 
     def by_group(self, chosen: Bools) -> Floats:
@@ -102,7 +107,7 @@ def last_sighting(events: Ints) -> Ints:
     return np.asarray(events.shape[1] - 1 - np.argmax(events[:, ::-1] == SEEN, axis=1))
 
 
-def read_surveys(table: pd.DataFrame, occasions: pd.DataFrame) -> Surveys:
+def read_surveys(table: pd.DataFrame, occasions: pd.DataFrame, intervals: str | None = None) -> Surveys:
     """table: `ch`, `freq` and columns that make groups. occasions: each letter's `season`."""
     histories = resight.read_histories(table)
     if histories.events.shape[1] != len(occasions):
@@ -124,8 +129,9 @@ def read_surveys(table: pd.DataFrame, occasions: pd.DataFrame) -> Surveys:
     if grown is not None:
         groups = pd.concat([groups.assign(**{YOUTH: age}) for age in ("grown", "young")], ignore_index=True)
     season = occasions["season"].to_numpy()
-    every = pd.Index(np.arange(season[0], season[-1] + 1), name="season")
-    seasons = occasions.groupby("season").first().reindex(every).reset_index()
+    every = np.arange(season[0], season[-1] + 1)
+    times = resight.occasion_times(intervals, len(every))[:-1]
+    calendar = Calendar(every, np.isin(every, season), times, occasions.groupby("season").first())
     return Surveys(
-        events, histories.counts, histories.removed, group, groups, seasons, season - season[0], grown
+        events, histories.counts, histories.removed, group, groups, calendar, season - season[0], grown
     )

@@ -52,7 +52,7 @@ def potential_biological_removal(
     growth = CETACEAN_RMAX if rmax is None else rmax
     nmin = abundance / math.exp(_Z_20 * math.sqrt(math.log1p(cv**2)))
     factors = np.union1d(np.arange(1, 11) / 10, [factor])
-    labels = [f"{each:g}" + " (chosen)" * bool(each == factor) for each in factors]
+    labels = [f"{each:g}" + (" (chosen)" if each == factor else "") for each in factors]
     terms = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": growth, "recovery_factor": factor}
     removal = nmin * growth / 2 * factor
     return Result(

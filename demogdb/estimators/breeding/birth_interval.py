@@ -8,6 +8,8 @@ import pandas as pd
 from demogdb.common.parallel import replicate
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import NotEstimableError
+from demogdb.estimators.core.life_table import mean_wait
+from demogdb.estimators.core.seasons import widened
 from demogdb.estimators.sampling.female_bootstrap import (
     BATCH,
     cautions,
@@ -15,7 +17,6 @@ from demogdb.estimators.sampling.female_bootstrap import (
     standard_error,
     t_quantile,
 )
-from demogdb.estimators.sampling.seasons import widened
 
 _ASSUMPTIONS = [
     "No birth between two recorded ones was missed.",
@@ -28,9 +29,8 @@ _ASSUMPTIONS = [
 def summaries(hazards: Floats) -> tuple[Floats, Floats]:
     """The mean and the median, for rows of the chances of a birth after 1, 2, ... seasons."""
     waiting = np.cumprod(1 - hazards, axis=-1)
-    closed, seasons = -np.diff(waiting, prepend=1, axis=-1), np.arange(1, hazards.shape[-1] + 1)
     median = np.where(waiting[..., -1] <= 0.5 + 1e-9, np.argmax(waiting <= 0.5 + 1e-9, axis=-1) + 1, np.inf)
-    return closed @ seasons / np.where(closed.any(axis=-1), closed.sum(axis=-1), np.nan), median
+    return mean_wait(hazards), median
 
 
 def birth_interval(

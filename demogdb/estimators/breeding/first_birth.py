@@ -17,16 +17,17 @@ from demogdb.estimators.breeding.age_classes import (
     mean_ages,
 )
 from demogdb.estimators.breeding.unevenness import uneven_females
+from demogdb.estimators.core.life_table import mean_wait
+from demogdb.estimators.core.seasons import widened
+from demogdb.estimators.core.tuning import MANY_BIRTHS, TAIL_BIRTHS
 from demogdb.estimators.sampling.columns import require
 from demogdb.estimators.sampling.female_bootstrap import DEFAULT_REPLICATES
-from demogdb.estimators.sampling.seasons import widened
 from demogdb.estimators.sampling.severity import by_size
 
 _COMPLETE = 0.99
 # DeMaster's sums stop where z is printed as 1.000.
 _PRINTED_AS_ONE = 0.9995
 _LONG_TAIL_YEARS = 0.5
-_TAIL_BIRTHS, _MANY_BIRTHS = 5, 50
 
 _ALWAYS_ASSUMED = [
     "Ages are right, and females with and without young are equally likely to be sampled.",
@@ -102,7 +103,7 @@ def mean_age_at_first_birth(rows: pd.DataFrame) -> MeanAge:
 def _late_limit(mean: MeanAge) -> float:
     """A small sample that lacks late breeders shows too little spread, so take waits as geometric."""
     sample = mean.sample
-    if (births := sample.count.sum()) >= _MANY_BIRTHS:
+    if (births := sample.count.sum()) >= MANY_BIRTHS:
         return mean.value
     wait = mean.value - sample.first[np.argmax(sample.count > 0)] + 1
     return float(mean.value + wait * np.expm1(Z_95 * np.sqrt(max(1 - 1 / wait, 0) / births)))
@@ -115,7 +116,7 @@ def _open_tail(rows: pd.DataFrame) -> pd.DataFrame:
     go on at this class's rate shows how high it could be.
     """
     births = (rows["count"] * rows["freq"]).groupby(rows["age"]).sum().iloc[::-1].cumsum()
-    start = (births >= min(_TAIL_BIRTHS, births.iloc[-1])).idxmax()
+    start = (births >= min(TAIL_BIRTHS, births.iloc[-1])).idxmax()
     return rows.assign(last=rows["last"].mask(rows["age"] >= start, np.inf))
 
 
@@ -127,17 +128,8 @@ def _single_ages(first: Floats, last: Floats) -> tuple[Floats, Any]:
 
 
 def _mean(first: Floats, last: Floats, share: Any) -> Any:
-    """Equations 2-4, divided by the last z. An open class adds a geometric tail."""
     ages, position = _single_ages(first, last)
-    y = np.nan_to_num(share)[..., position]
-    waiting = np.cumprod(1 - y, axis=-1)
-    r = -np.diff(waiting, axis=-1, prepend=1)
-    total, weighted = r.sum(axis=-1), r @ ages
-    if np.isinf(last[-1]):
-        breeds = y[..., -1].real > 0
-        tail = waiting[..., -1] * breeds
-        total, weighted = total + tail, weighted + tail * (ages[-1] + 1 / np.where(breeds, y[..., -1], 1))
-    return weighted / total
+    return mean_wait(np.nan_to_num(share)[..., position], ages, open_ended=bool(np.isinf(last[-1])))
 
 
 def _published_se(sample: AgeSample) -> float:

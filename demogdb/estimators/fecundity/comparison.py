@@ -16,7 +16,7 @@ _LEVEL = 0.05
 
 
 @dataclass(frozen=True)
-class Fit:
+class CurveFit:
     fitter: Fitter
     fitted: Floats
 
@@ -36,14 +36,14 @@ class Fit:
         return float(chdtrc(df, (np.square(seen - due)[due > 0] / due[due > 0]).sum())) if df > 0 else np.nan
 
 
-def fit_curves(sample: Sample, criterion: Criterion, model: str | None = None) -> dict[str, Fit]:
+def fit_curves(sample: Sample, criterion: Criterion, model: str | None = None) -> dict[str, CurveFit]:
     """The model named, or all that the data allow."""
     if criterion == "poisson" and not sample.counted:
         raise NotEstimableError(
             "A Poisson likelihood needs the number of females behind every rate.", "Use --fit least-squares."
         )
     fitters = [Fitter(curve, sample, criterion) for curve in curves_allowed(sample, model)]
-    return {fitter.curve.name: Fit(fitter, fitter.fit()) for fitter in fitters}
+    return {fitter.curve.name: CurveFit(fitter, fitter.fit()) for fitter in fitters}
 
 
 def curves_allowed(sample: Sample, model: str | None = None) -> list[Curve]:
@@ -60,7 +60,7 @@ def curves_allowed(sample: Sample, model: str | None = None) -> list[Curve]:
     return allowed
 
 
-def compare(fits: dict[str, Fit], comparisons: int = 2) -> pd.DataFrame:
+def compare(fits: dict[str, CurveFit], comparisons: int = 2) -> pd.DataFrame:
     """One row a curve, the preferred one first. Brass stands unless a test rejects it."""
     table = pd.DataFrame([_measures(fit) for fit in fits.values()], index=pd.Index(list(fits), name="model"))
     fitter = next(iter(fits.values())).fitter
@@ -79,7 +79,7 @@ def compare(fits: dict[str, Fit], comparisons: int = 2) -> pd.DataFrame:
     return table.sort_values("preferred", ascending=False, kind="stable").reset_index()
 
 
-def _measures(fit: Fit) -> dict[str, float]:
+def _measures(fit: CurveFit) -> dict[str, float]:
     fitter, sample, expected = fit.fitter, fit.fitter.sample, fit.expected
     classes, count = len(expected), fitter.curve.parameter_count
     sse = float(np.square(expected - sample.rates).sum())

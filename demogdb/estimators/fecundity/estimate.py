@@ -8,14 +8,14 @@ import pandas as pd
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import NotEstimableError, UsageError
-from demogdb.estimators.fecundity.comparison import Fit, compare, fit_curves
+from demogdb.estimators.core.seasons import widened
+from demogdb.estimators.fecundity.comparison import CurveFit, compare, fit_curves
 from demogdb.estimators.fecundity.curves import CURVES
 from demogdb.estimators.fecundity.fitting import Criterion
 from demogdb.estimators.fecundity.sample import Sample, read_sample
 from demogdb.estimators.fecundity.total import total_fertility
 from demogdb.estimators.fecundity.uncertainty import Bootstrap, Sandwich
 from demogdb.estimators.sampling.female_bootstrap import check_replicates
-from demogdb.estimators.sampling.seasons import widened
 from demogdb.estimators.sampling.severity import by_size
 
 _ASSUMPTIONS = [
@@ -93,7 +93,7 @@ def check_options(model: str | None, fit: str, comparisons: int, replicates: int
     check_replicates(replicates)
 
 
-def _parameters(fit: Fit, errors: Sandwich | Bootstrap) -> list[Estimate]:
+def _parameters(fit: CurveFit, errors: Sandwich | Bootstrap) -> list[Estimate]:
     curve = fit.fitter.curve
 
     def estimate(name: str) -> Estimate:
@@ -109,7 +109,7 @@ def _parameters(fit: Fit, errors: Sandwich | Bootstrap) -> list[Estimate]:
     return [estimate(name) for name in sorted(curve.parameters(fit.fitted), key=lambda name: name != "tfr")]
 
 
-def _schedule(fit: Fit, errors: Sandwich | Bootstrap) -> pd.DataFrame:
+def _schedule(fit: CurveFit, errors: Sandwich | Bootstrap) -> pd.DataFrame:
     sample, curve = fit.fitter.sample, fit.fitter.curve
     ages = np.arange(np.floor(sample.ages[0]), np.ceil(sample.ages[-1]) + 1)
     rates = partial(curve.rates, ages=ages)
@@ -140,7 +140,7 @@ def _doubts_about(sample: Sample, criterion: Criterion) -> list[str]:
     return doubts
 
 
-def _doubts_about_fit(fit: Fit, errors: Sandwich | Bootstrap) -> list[str]:
+def _doubts_about_fit(fit: CurveFit, errors: Sandwich | Bootstrap) -> list[str]:
     sample, curve = fit.fitter.sample, fit.fitter.curve
     subject = f"The {curve.name.capitalize()} curve"
     doubts: list[str] = []

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from demogdb.common.parallel import replicate
 from demogdb.common.result import Floats
-from demogdb.estimators.fecundity.comparison import Fit
+from demogdb.estimators.fecundity.comparison import CurveFit
 from demogdb.estimators.fecundity.fitting import Fitter
 
 # Quantities of one fit, or of a stack of fits.
@@ -20,7 +20,7 @@ Spread = tuple[Floats, Floats, Floats]
 class Sandwich:
     """Valid even if the criterion's weights are not the right ones. Parts at a limit are held fixed."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: CurveFit) -> None:
         fitter, sample, expected = fit.fitter, fit.fitter.sample, fit.expected
         self.fit, self.fitted, self.free = fit, fit.fitted, ~fitter.at_limit(fit.fitted)
         slopes = self._slopes(fitter.predict)
@@ -80,7 +80,7 @@ class Sandwich:
         return np.where((fits[:, 1:] > 0).all(axis=1, keepdims=True), fits, np.nan)
 
 
-def _from_counts(fit: Fit, influence: Floats) -> tuple[Floats, float]:
+def _from_counts(fit: CurveFit, influence: Floats) -> tuple[Floats, float]:
     """The covariance, and its degrees of freedom, given the influence of one birth in each class."""
     sample, expected = fit.fitter.sample, fit.expected
     n, births = sample.females.counts.transpose(1, 0, 2)
@@ -102,7 +102,7 @@ def _from_counts(fit: Fit, influence: Floats) -> tuple[Floats, float]:
 class Bootstrap:
     """Percentile intervals. `failed` counts the resamples with no fit."""
 
-    def __init__(self, fit: Fit, replicates: int, seed: int) -> None:
+    def __init__(self, fit: CurveFit, replicates: int, seed: int) -> None:
         label = f"Resampling the {fit.fitter.curve.name} curve"
         fits = np.vstack(replicate(partial(refits, fit.fitter), replicates, seed, batch=100, label=label))
         self.fits = fits[~np.isnan(fits[:, -1])]

@@ -10,7 +10,7 @@ from demogdb.common.result import Floats, Ints
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.growth.schedules import (
     AGES,
-    Schedule,
+    AgeSchedule,
     from_first_birth,
     model_survival,
     siler_survival,
@@ -19,7 +19,7 @@ from demogdb.estimators.mortality.curve import PARAMETERS, Siler
 from demogdb.estimators.resight.handover import draw_rates
 
 
-def mortality_survival(curve: pd.DataFrame, draws: pd.DataFrame | None) -> Schedule:
+def mortality_survival(curve: pd.DataFrame, draws: pd.DataFrame | None) -> AgeSchedule:
     """From the tables `curve` and `draws` of a Siler fit."""
     about = curve.iloc[0]
     siler = Siler(*about[[*PARAMETERS, "longevity"]].astype(float))
@@ -51,7 +51,7 @@ def mortality_survival(curve: pd.DataFrame, draws: pd.DataFrame | None) -> Sched
     def draw(generator: np.random.Generator, size: int) -> Floats:
         return generator.choice(rates, size)
 
-    fitted = Schedule(
+    fitted = AgeSchedule(
         siler.rates, draw if len(rates) else None, oldest=about["oldest_age"], warnings=warnings
     )
     return fitted.mapped(siler_survival)
@@ -66,9 +66,11 @@ def _rows_by_age(rates: pd.DataFrame, parameter: str) -> Ints:
     return rows[np.maximum(np.searchsorted(starts, AGES, side="right") - 1, 0)]
 
 
-def _resighted(rates: pd.DataFrame, parameter: str, source: str) -> Schedule:
+def _resighted(rates: pd.DataFrame, parameter: str, source: str) -> AgeSchedule:
     rows = _rows_by_age(rates, parameter)
-    every = Schedule(rates["value"].to_numpy(dtype=float), lambda g, size: draw_rates(rates, g, size), source)
+    every = AgeSchedule(
+        rates["value"].to_numpy(dtype=float), lambda g, size: draw_rates(rates, g, size), source
+    )
     return every.mapped(lambda values: values[..., rows])
 
 
@@ -78,7 +80,7 @@ def resighted_survival(
     young: Sequence[float],
     young_se: Sequence[float],
     first_birth: float | None,
-) -> Schedule:
+) -> AgeSchedule:
     """From `female_rates` of a resighting model, after the yearly survival of the `young` from birth."""
     classes = rates[rates["parameter"] == "survival"]
     by_age = classes["ages_from"].iloc[0] == "birth"
@@ -127,7 +129,7 @@ def resighted_survival(
 
     assumptions = ["Survival in the run's oldest class holds at all later ages, with no senescence."]
     point = np.append(mean, adults.rates[len(young) :])
-    return Schedule(point, draw, source, warnings=warnings, assumptions=assumptions)
+    return AgeSchedule(point, draw, source, warnings=warnings, assumptions=assumptions)
 
 
 def check_young(young: Sequence[float], young_se: Sequence[float]) -> None:
@@ -139,7 +141,7 @@ def check_young(young: Sequence[float], young_se: Sequence[float]) -> None:
         raise UsageError("--juvenile-se must be above 0, and less than the square root of S x (1 - S).")
 
 
-def multistate_births(rates: pd.DataFrame, source: str, first_birth: float) -> Schedule:
+def multistate_births(rates: pd.DataFrame, source: str, first_birth: float) -> AgeSchedule:
     if not rates["parameter"].eq("natality").any():
         raise NotEstimableError(
             "That multistate run has no natality.", "Use a run of `estimate multistate --state breeding`."
@@ -149,7 +151,7 @@ def multistate_births(rates: pd.DataFrame, source: str, first_birth: float) -> S
 
 def cohort_births(
     natality: Mapping[str, float | None], first_birth: float, rates: pd.DataFrame | None, source: str | None
-) -> Schedule:
+) -> AgeSchedule:
     """From a natality's `value` and `se`. With `slope`, it moves with the adult survival in `rates`.
 
     Then `se` is the error at a known survival. A higher survival lowers cohort natality, so part of their
@@ -165,11 +167,11 @@ def cohort_births(
         return np.maximum(value + shift + se * generator.standard_normal(size), 0)[:, None]
 
     return _from_age(
-        Schedule(np.array([value]), draw if se else None, source if slope else None), first_birth
+        AgeSchedule(np.array([value]), draw if se else None, source if slope else None), first_birth
     )
 
 
-def _from_age(natality: Schedule, first_birth: float) -> Schedule:
+def _from_age(natality: AgeSchedule, first_birth: float) -> AgeSchedule:
     assumption = f"Females breed at the run's natality from age {first_birth:g}, which is taken as exact."
     return natality.mapped(lambda rates: rates * from_first_birth(first_birth)).noting(
         assumptions=[assumption]

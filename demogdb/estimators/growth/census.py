@@ -8,9 +8,9 @@ from scipy.special import betaincinv, stdtrit
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.estimators.core.seasons import SeasonEffects, contributions, widened
 from demogdb.estimators.growth.leslie import solve
 from demogdb.estimators.growth.schedules import AGES
-from demogdb.estimators.sampling.seasons import SeasonEffects, contributions, widened
 
 SEASONS_DIFFER = "seasons-differ"
 GROWTH = ("lambda", "stochastic_lambda", "raw_lambda")
@@ -39,7 +39,7 @@ def with_seasons(result: Result, cells: pd.DataFrame, breeders: pd.DataFrame, fe
         own = cells[mine & (cells[base] > 0)]
         if own.empty:
             continue
-        effects = SeasonEffects.of(contributions(own, event))
+        effects = SeasonEffects.of_census(contributions(own, event))
         overall = _rate(name, own, breeders)
         rate = own[event].sum() / own[base].sum()
         estimates.append(
@@ -48,15 +48,17 @@ def with_seasons(result: Result, cells: pd.DataFrame, breeders: pd.DataFrame, fe
         if own[base].sum() < _FEW or (event == "births" and breeders["freq"].sum() < _FEW):
             message = f"{_WORDS[name]} rests on fewer than {_FEW} females."
             warnings.append(Caution("few-females", "doubtful", message, "Add seasons.", name))
-        if (change := effects.recent_change()) and abs(change[1]) > _SHARE_THAT_MATTERS:
-            since = own["season"] >= change[0]
+        if change := effects.recent_change(_SHARE_THAT_MATTERS):
+            since = own["season"] >= change.season
             before, recent = _rate(name, own[~since]), _rate(name, own[since])
-            estimates.append(replace(recent, group=f"since {change[0]}"))
+            estimates.append(replace(recent, group=f"since {change.season}"))
             message = (
-                f"{_WORDS[name]} has changed: it was {before.value:.3f} before {change[0]}, and has been "
+                f"{_WORDS[name]} has changed: it was {before.value:.3f} before {change.season}, and has been "
                 f"{recent.value:.3f} since. A mean over all seasons does not describe the population now."
             )
-            remedy = f"Estimate the recent seasons alone with --seasons {change[0]}-{cells['season'].max()}."
+            remedy = (
+                f"Estimate the recent seasons alone with --seasons {change.season}-{cells['season'].max()}."
+            )
             warnings.append(Caution("recent-change", "doubtful", message, remedy, (f"{name}[]", *GROWTH)))
         yearly = {season: _rate(name, rows) for season, rows in own.groupby("season")}
         series.append(
@@ -126,14 +128,14 @@ def _stochastic(result: Result, cells: pd.DataFrame, female_share: float) -> tup
     ]
     # A year whose deaths are not all in would seem a good one for its births alone.
     whole = cells.loc[cells["at_risk"] > 0, "season"]
-    effects = SeasonEffects.of(pd.concat(parts).loc[lambda rows: rows["season"].isin(whole)])
+    effects = SeasonEffects.of_census(pd.concat(parts).loc[lambda rows: rows["season"].isin(whole)])
     mean, fall = result.get("lambda"), np.exp(-effects.variance / 2)
     numbers = [
         None if number is None else number * fall for number in (mean.value, mean.se, mean.lower, mean.upper)
     ]
     stochastic = widened(Estimate("stochastic_lambda", *numbers), effects.added_margin * (numbers[0] or 0))
     warnings: list[str] = []
-    if effects.p < _DIFFER_LEVEL:
+    if effects.p_value < _DIFFER_LEVEL:
         narrow = effects.added_margin > Z_95 * (mean.se or np.inf)
         warnings.append(
             Caution(
@@ -146,12 +148,13 @@ def _stochastic(result: Result, cells: pd.DataFrame, female_share: float) -> tup
                 ("lambda", "raw_lambda"),
             )
         )
-    if (change := effects.recent_change()) and abs(change[1]) > _GROWTH_THAT_MATTERS:
+    if change := effects.recent_change(_GROWTH_THAT_MATTERS):
         message = (
-            f"Since {change[0]}, births and deaths together have made growth about {abs(change[1]):.1%} a "
-            f"year {'higher' if change[1] > 0 else 'lower'} than before. A mean over all seasons hides that."
+            f"Since {change.season}, births and deaths together have made growth about "
+            f"{abs(change.size):.1%} a year {'higher' if change.size > 0 else 'lower'} than before. A mean "
+            "over all seasons hides that."
         )
-        remedy = f"Estimate the recent seasons alone with --seasons {change[0]}-{cells['season'].max()}."
+        remedy = f"Estimate the recent seasons alone with --seasons {change.season}-{cells['season'].max()}."
         warnings.append(Caution("recent-change", "doubtful", message, remedy, GROWTH))
     return [stochastic, Estimate("sigma_growth", np.sqrt(effects.variance))], warnings
 

@@ -10,6 +10,7 @@ from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.parallel import replicate
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import DemogdbError, NotEstimableError, UsageError
+from demogdb.estimators.core.life_table import solve_lotka
 from demogdb.estimators.fecundity.sample import numbers
 from demogdb.estimators.fecundity.uncertainty import percentiles
 from demogdb.estimators.growth.matrix import (
@@ -19,7 +20,7 @@ from demogdb.estimators.growth.matrix import (
     check_projection,
     generation_time,
 )
-from demogdb.estimators.growth.schedules import AGES, Schedule
+from demogdb.estimators.growth.schedules import AGES, AgeSchedule
 from demogdb.estimators.sampling.female_bootstrap import BATCH, cautions
 from demogdb.estimators.sampling.severity import by_size
 
@@ -51,7 +52,7 @@ def growth_from_rates(
             "mother reaches."
         )
     survival, daughters = (
-        Schedule(np.pad(rows[column].to_numpy(), (0, len(AGES) - len(rows)), mode="edge"))
+        AgeSchedule(np.pad(rows[column].to_numpy(), (0, len(AGES) - len(rows)), mode="edge"))
         for column in ("survival", "birth_rate")
     )
     return leslie(survival, daughters, years=years, start=start)
@@ -62,40 +63,17 @@ def survivorship(survival: Floats) -> Floats:
 
 
 def solve(survival: Floats, daughters: Floats) -> Floats:
-    """Lambda, R0 and generation time by row, from 1 = sum of l(a) B(a) lambda^-a. NaN if none breeds."""
+    """Lambda, R0 and generation time by row. The last age stands for all later ones. NaN if none breeds."""
     net = (survivorship(survival) * daughters)[:, 1:]
-    # The last age stands for all later ones, whose terms are a geometric series in this ratio.
-    tail = np.where(net[:, -1] > 0, survival[:, -1], 0)
-    used = max(int(np.flatnonzero((net > 0).any(axis=0)).max(initial=0)), 0) + 1
-    ages = AGES[1 : used + 1]
-
-    def discounted(rate: Floats) -> tuple[Floats, Floats]:
-        """The log of the sum at lambda = exp(rate), and the mean age of its terms."""
-        ratio = tail * np.exp(-rate)
-        logs = log_net - rate[:, None] * ages
-        logs[:, -1] -= np.log1p(-np.minimum(ratio, 1))
-        top = logs.max(axis=1)
-        terms = np.exp(logs - top[:, None])
-        total = terms.sum(axis=1)
-        return top + np.log(total), (terms @ ages + terms[:, -1] * ratio / (1 - ratio)) / total
-
+    growth, mean_age = solve_lotka(net, survival[:, -1])
     with np.errstate(all="ignore"):
-        log_net = np.log(net[:, :used])
-        # The log of the sum is convex and falling, so Newton's steps rise steadily from any rate too low.
-        rate = np.maximum((log_net / ages).max(axis=1), np.log(tail) + 1e-12)
-        for _ in range(100):
-            log_sum, mean_age = discounted(rate)
-            step = np.maximum(log_sum / mean_age, 0)
-            rate += step
-            if not ((log_sum > 1e-12) & (step > 1e-16)).any():
-                break
-        r0 = net[:, :-1].sum(axis=1) + net[:, -1] / (1 - tail)
-        return np.column_stack([np.exp(rate), r0, generation_time(r0, np.exp(rate), mean_age)])
+        r0 = net[:, :-1].sum(axis=1) + net[:, -1] / (1 - np.where(net[:, -1] > 0, survival[:, -1], 0))
+    return np.column_stack([growth, r0, generation_time(r0, growth, mean_age)])
 
 
 def leslie(
-    survival: Schedule,
-    daughters: Schedule,
+    survival: AgeSchedule,
+    daughters: AgeSchedule,
     *,
     replicates: int = 0,
     seed: int = 1,
@@ -157,8 +135,8 @@ def leslie(
 
 
 def _replicates(
-    survival: Schedule,
-    daughters: Schedule,
+    survival: AgeSchedule,
+    daughters: AgeSchedule,
     years: int,
     start: Floats | None,
     generator: np.random.Generator,

@@ -14,7 +14,7 @@ from demogdb.estimators.fecundity.sample import Animals, Sample, numbers, read_s
 from demogdb.estimators.growth import schedules
 from demogdb.estimators.growth.leslie import OF_THE_MATRIX, leslie, solve
 from demogdb.estimators.growth.matrix import DEFAULT_YEARS
-from demogdb.estimators.growth.schedules import Schedule
+from demogdb.estimators.growth.schedules import AgeSchedule
 from demogdb.estimators.sampling.columns import require
 from demogdb.estimators.sampling.female_bootstrap import DEFAULT_REPLICATES, check_replicates
 from demogdb.estimators.sampling.samples import OLDEST_AGE
@@ -53,7 +53,7 @@ def growth(
             "Import births or each animal's mother, or give --birth-rate with --first-birth.",
         )
 
-    def life_table(kind: Rates) -> tuple[Schedule, Schedule]:
+    def life_table(kind: Rates) -> tuple[AgeSchedule, AgeSchedule]:
         return survival_of(deaths, kind), daughters_of(births_of(births, kind), female_share)
 
     survival, daughters = (replace(part, source="animals") for part in life_table(rates))
@@ -95,7 +95,7 @@ def check_options(rates: str, female_share: float, replicates: int) -> None:
     check_replicates(replicates)
 
 
-def survival_of(deaths: Sample, rates: Rates) -> Schedule:
+def survival_of(deaths: Sample, rates: Rates) -> AgeSchedule:
     if rates == "raw":
         return schedules.raw_survival(deaths)
     try:
@@ -110,7 +110,7 @@ def survival_of(deaths: Sample, rates: Rates) -> Schedule:
         ) from error
 
 
-def births_of(births: Sample, rates: Rates) -> Schedule:
+def births_of(births: Sample, rates: Rates) -> AgeSchedule:
     if rates == "raw":
         return schedules.raw_births(births)
     try:
@@ -119,7 +119,7 @@ def births_of(births: Sample, rates: Rates) -> Schedule:
         raise NotEstimableError(error.reason, "Add seasons, or use --rates raw.") from error
 
 
-def daughters_of(births: Schedule, female_share: float) -> Schedule:
+def daughters_of(births: AgeSchedule, female_share: float) -> AgeSchedule:
     assumption = f"{female_share:.0%} of the young counted are female."
     return births.mapped(lambda rates: rates * female_share).noting(assumptions=[assumption])
 

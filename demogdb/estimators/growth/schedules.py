@@ -9,7 +9,7 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Floats
 from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.fecundity.comparison import Fit, compare, fit_curves
+from demogdb.estimators.fecundity.comparison import CurveFit, compare, fit_curves
 from demogdb.estimators.fecundity.sample import Sample
 from demogdb.estimators.fecundity.uncertainty import Sandwich, refits
 from demogdb.estimators.mortality.curve import Siler, cumulative_hazard
@@ -22,7 +22,7 @@ Draw = Callable[[np.random.Generator, int], Floats]
 
 
 @dataclass(frozen=True)
-class Schedule:
+class AgeSchedule:
     """A rate at each of AGES; the last holds for ever. Survival is from that age to the next.
 
     draw: rows of plausible rates, NaN where a refit failed. None if the rates are taken as exact.
@@ -37,12 +37,12 @@ class Schedule:
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> "Schedule":
+    def mapped(self, change: Callable[[Floats], Floats]) -> "AgeSchedule":
         draw = self.draw
         changed = None if draw is None else lambda generator, size: change(draw(generator, size))
         return replace(self, rates=change(self.rates), draw=changed)
 
-    def noting(self, warnings: Sequence[str] = (), assumptions: Sequence[str] = ()) -> "Schedule":
+    def noting(self, warnings: Sequence[str] = (), assumptions: Sequence[str] = ()) -> "AgeSchedule":
         return replace(
             self, warnings=[*self.warnings, *warnings], assumptions=[*self.assumptions, *assumptions]
         )
@@ -53,9 +53,9 @@ def siler_survival(rates: Floats) -> Floats:
     return np.exp(-np.diff(risk, axis=-1))
 
 
-def model_survival(curve: Siler) -> Schedule:
+def model_survival(curve: Siler) -> AgeSchedule:
     """Barlow and Boveng end a model life table at 1.5 times longevity."""
-    return Schedule(
+    return AgeSchedule(
         siler_survival(curve.rates) * (1.5 * curve.longevity >= AGES + 1),
         warnings=[
             Caution(
@@ -73,7 +73,7 @@ def from_first_birth(age: float) -> Floats:
     return np.clip(AGES + 1 - age, 0, 1)
 
 
-def curve_births(fit: Fit) -> Schedule:
+def curve_births(fit: CurveFit) -> AgeSchedule:
     fitter, sample, curve = fit.fitter, fit.fitter.sample, fit.fitter.curve
 
     def draw(generator: np.random.Generator, size: int) -> Floats:
@@ -82,18 +82,18 @@ def curve_births(fit: Fit) -> Schedule:
         return Sandwich(fit).draws(generator, size)
 
     drawable = sample.counted or not Sandwich(fit).singular
-    fitted = Schedule(fit.fitted, draw if drawable else None, oldest=sample.ages[-1])
+    fitted = AgeSchedule(fit.fitted, draw if drawable else None, oldest=sample.ages[-1])
     assumption = f"Births follow the {curve.name.capitalize()} curve of Gage (2001)."
     return fitted.mapped(lambda fits: curve.rates(fits, AGES)).noting(sample.warnings, [assumption])
 
 
-def fitted_births(sample: Sample) -> Schedule:
+def fitted_births(sample: Sample) -> AgeSchedule:
     """Poisson likelihood keeps the total of births, and a lone old mother cannot sway it."""
     fits = fit_curves(sample, "poisson" if sample.counted else "least-squares")
     return curve_births(fits[compare(fits)["model"][0]])
 
 
-def fitted_survival(deaths: Sample) -> Schedule:
+def fitted_survival(deaths: Sample) -> AgeSchedule:
     """From single ages, with deaths in the place of a sample's births."""
     _require_newborns(deaths)
     spread = (deaths.first[:, None] == np.arange(deaths.first[-1] + 1)).astype(float)
@@ -105,22 +105,22 @@ def fitted_survival(deaths: Sample) -> Schedule:
         return np.where(n[:, :1] > 0, refitted, np.nan)
 
     assumption = "Survival follows the Siler curve of Barlow and Boveng (1991)."
-    return Schedule(fit.curve.rates, draw, oldest=deaths.ages[-1], assumptions=[assumption]).mapped(
+    return AgeSchedule(fit.curve.rates, draw, oldest=deaths.ages[-1], assumptions=[assumption]).mapped(
         siler_survival
     )
 
 
-def raw_births(sample: Sample) -> Schedule:
+def raw_births(sample: Sample) -> AgeSchedule:
     return _raw(sample, "birth rate").noting(sample.warnings)
 
 
-def raw_survival(deaths: Sample) -> Schedule:
+def raw_survival(deaths: Sample) -> AgeSchedule:
     _require_newborns(deaths)
     dying = _raw(deaths, "survival").noting(deaths.warnings)
     return dying.mapped(lambda risk: (1 - risk) * (deaths.ages[-1] > AGES))
 
 
-def _raw(sample: Sample, what: str) -> Schedule:
+def _raw(sample: Sample, what: str) -> AgeSchedule:
     """Events over animal-seasons. An age with no animal takes the rate before it; past the last, 0."""
     first, last = np.floor(sample.first), np.floor(sample.last)
     share = ((first[:, None] <= AGES) & (last[:, None] >= AGES)) / (last - first + 1)[:, None]
@@ -135,7 +135,7 @@ def _raw(sample: Sample, what: str) -> Schedule:
     warning = (
         f"No female was recorded at ages {format_numbers(gaps)}, which take the {what} of the age before."
     )
-    return Schedule(
+    return AgeSchedule(
         by_age(sample.n, sample.rates),
         (lambda generator, size: by_age(*sample.resample(generator, size))) if sample.counted else None,
         oldest=last.max(),

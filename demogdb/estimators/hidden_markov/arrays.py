@@ -33,17 +33,17 @@ class Sums:
     def __call__(self, values: Numbers) -> Numbers:
         if values.ndim == 1:
             return np.bincount(self._index, values, self._size)
-        return times(self._matrix, values)
+        return matmul(self._matrix, values)
 
 
-def times(matrix: Any, values: Numbers) -> Numbers:
+def matmul(matrix: Any, values: Numbers) -> Numbers:
     """A real matrix times values, without making the matrix complex."""
     if values.dtype.kind != "c":
         return np.asarray(matrix @ values)
     return np.ascontiguousarray(matrix @ np.ascontiguousarray(values).view(float)).view(complex)
 
 
-def beside(values: Numbers, like: Numbers) -> Numbers:
+def broadcast_like(values: Numbers, like: Numbers) -> Numbers:
     """Values that are the same for every parameter vector, shaped to go with `like`."""
     return values.reshape(-1, *[1] * (like.ndim - 1))
 

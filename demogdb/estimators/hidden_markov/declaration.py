@@ -1,7 +1,7 @@
 """What a model declares: its states, its events, and the steps from one occasion to the next."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Final, Literal, NamedTuple
 
@@ -14,6 +14,10 @@ START: Final = "start"
 REST: Final = "rest"
 # In place of an event: nobody looked.
 UNOBSERVED = -1
+
+
+class DeclarationError(ValueError):
+    """A fault in the code of a model, not in anyone's data."""
 
 
 class Rate(NamedTuple):
@@ -64,7 +68,9 @@ class Structure:
 
     `entry` and `entry_sightings` do the same on an animal's first occasion, from START. Their chances need
     not add up to 1: with constants of 1, the likelihood is conditional on the first event.
+    labels: for a parameter, variables that formulas may name, each with a label for every slot.
     per_year: the parameters that are raised to the power of the time between occasions.
+    at_departure: those that take their variables from the occasion on which their interval begins.
     never_unobserved: the states that show themselves even when there is no survey, as a carcass does.
     """
 
@@ -74,8 +80,25 @@ class Structure:
     entry_sightings: Sequence[Step]
     moves: Sequence[Step]
     sightings: Sequence[Step]
-    per_year: tuple[str, ...] = ()
+    labels: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
+    per_year: tuple[str, ...] = ("phi",)
+    at_departure: tuple[str, ...] = ("phi",)
     never_unobserved: tuple[Hashable, ...] = ()
+
+    def __post_init__(self) -> None:
+        for steps in (self.entry, self.entry_sightings, self.moves, self.sightings):
+            for origin, row in (pair for step in steps for pair in step.items()):
+                _check_row(origin, row, conditional=steps is self.entry or steps is self.entry_sightings)
+        for choice in self.paths.choices:
+            if choice.parameter in self.per_year and len(choice.slots) > 1:
+                raise DeclarationError(f"`{choice.parameter}` is per year, so its rows can have one rate.")
+        for parameter, variables in self.labels.items():
+            if (slots := self.slots(parameter)) and any(len(own) != slots for own in variables.values()):
+                raise DeclarationError(f"`{parameter}` has {slots} slots, and needs a label for each.")
+
+    def slots(self, parameter: str) -> int:
+        """How many it has; 0 if the model has no such parameter."""
+        return max((max(c.slots) + 1 for c in self.paths.choices if c.parameter == parameter), default=0)
 
     @cached_property
     def paths(self) -> Paths:
@@ -84,9 +107,9 @@ class Structure:
             first = origin == len(self.states)
             moves, sightings = (self.entry, self.entry_sightings) if first else (self.moves, self.sightings)
             for state, constant, made in _walks((start, 1.0, ()), moves):
-                about = origin, self.states.index(state)
+                about = origin, _place(state, self.states, "states")
                 for event, whole, every in _walks((state, constant, made), sightings):
-                    found.append((*about, self.events.index(event), first, whole, every))
+                    found.append((*about, _place(event, self.events, "events"), first, whole, every))
                 if not first and state not in self.never_unobserved:
                     found.append((*about, UNOBSERVED, first, constant, made))
         *columns, taken = zip(*found, strict=True)
@@ -97,6 +120,28 @@ class Structure:
                 numbers[:, path, place] = choices.index(choice), outcome
         origins, targets, events, firsts, constants = map(np.array, columns)
         return Paths(origins, targets, events, firsts, constants, numbers[0], numbers[1], choices)
+
+
+def _place(reached: Hashable, declared: Sequence[Hashable], kind: str) -> int:
+    if reached not in declared:
+        raise DeclarationError(f"The steps lead to {reached!r}, which is not among the {kind}.")
+    return declared.index(reached)
+
+
+def _check_row(origin: Hashable, row: Row, *, conditional: bool) -> None:
+    rates = [chance for chance in row.values() if isinstance(chance, Rate)]
+    constants = [chance for chance in row.values() if isinstance(chance, float | int)]
+    if len({rate.parameter for rate in rates}) > 1:
+        fault = "has rates of two parameters. Give each a step of its own"
+    elif rates and constants:
+        fault = "has a constant beside a rate. Give the constant a step of its own"
+    elif len(row) - len(rates) - len(constants) != bool(rates) or len(set(rates)) < len(rates):
+        fault = "must have constants alone, or distinct rates and one REST"
+    elif constants and (min(constants) < 0 or not (conditional or np.isclose(sum(constants), 1))):
+        fault = "has constants that are not chances adding up to 1"
+    else:
+        return
+    raise DeclarationError(f"The row of {origin!r} {fault}.")
 
 
 def _walks(walk: _Walk, steps: Sequence[Step]) -> Iterator[_Walk]:

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError, UsageError
-from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, times
+from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, matmul
 from demogdb.estimators.hidden_markov.formulas import RANDOM, Formula
 
 # Beyond this, a chance and its complement no longer both fit in a float.
@@ -21,25 +21,29 @@ _MOST_ENTRIES = 100_000_000
 class Design:
     """`matrix` has a row for each distinct rate and orthogonal columns, which keeps the search well scaled.
 
-    `cells` holds the variables of each slot of each cell, of which the histories bear on those `used`.
-    `row` gives the row of the matrix for each of them.
+    `cells` holds the variables of each slot of each cell, in one or more parts. `used` says, for each part
+    as (cells, slots), which of them the data bear on, and `rows` gives the row of the matrix for each.
+    `variables` holds those of each row.
     `coefficients` turns the working parameters into those named by `columns`, with first levels as reference.
     `years` labels the last columns, which are the year effects of a `random(time)`. Each row feels them
     times its `exposure`.
     `determined` says which rows follow from the rows that have data.
     """
 
-    def __init__(
-        self, parameter: str, formula: Formula, cells: pd.DataFrame, used: Bools, slots: int
-    ) -> None:
-        self.formula, self.slots = formula, slots
-        cells, random = cells[formula.variables], [term for term in formula.terms if RANDOM in term]
-        self.row, first = distinct_rows(cells)
-        self.has_data = np.zeros(len(first), dtype=bool)
-        self.has_data[self.row[used]] = True
+    def __init__(self, parameter: str, formula: Formula, cells: pd.DataFrame, used: list[Bools]) -> None:
+        self.formula, random = formula, [term for term in formula.terms if RANDOM in term]
+        row, first = distinct_rows(cells)
+        parts = np.split(row, np.cumsum([part.size for part in used]))
+        self.rows: list[Ints] = [own.reshape(part.shape) for own, part in zip(parts, used, strict=False)]
+        self.variables, self.has_data = cells.iloc[first], np.zeros(len(first), dtype=bool)
+        self.has_data[row[np.concatenate([part.ravel() for part in used])]] = True
+        if not self.has_data.any():
+            raise NotEstimableError(
+                f"No sighting bears on `{parameter}`.", "Use a simpler model, or more seasons."
+            )
         formula = formula.fixed
 
-        names, terms, full = _columns(cells.iloc[first], formula)
+        names, terms, full = _columns(self.variables, self.has_data, formula)
         kept = _independent(full[self.has_data])
         for term in set(formula.terms) - {terms[column] for column in kept}:
             if any(cells[name].dtype != "category" for name in term):
@@ -75,13 +79,15 @@ class Design:
             self.inverse = np.vstack([self.inverse, np.zeros((len(self.years), len(observed)))])
 
     def logits(self, theta: Numbers, rows: Ints | slice = slice(None)) -> Numbers:
-        logits = times(self.matrix[rows], theta)
+        logits = matmul(self.matrix[rows], theta)
         logits.real = np.minimum(np.maximum(logits.real, -_LARGEST_LOGIT), _LARGEST_LOGIT)
         return logits
 
 
-def _columns(rows: pd.DataFrame, formula: Formula) -> tuple[list[str], list[tuple[str, ...]], Floats]:
-    """A column for each combination of levels in each term. First levels come last, to be dropped."""
+def _columns(
+    rows: pd.DataFrame, has_data: Bools, formula: Formula
+) -> tuple[list[str], list[tuple[str, ...]], Floats]:
+    """A column for each combination of a term's levels. The first with data comes last, to be dropped."""
     parts: dict[str, dict[str, Floats]] = {}
     sizes = {
         name: rows[name].nunique() if rows[name].dtype == "category" else 1 for name in formula.variables
@@ -95,7 +101,7 @@ def _columns(rows: pd.DataFrame, formula: Formula) -> tuple[list[str], list[tupl
     for name, values in ((name, rows[name]) for name in formula.variables):
         if values.dtype == "category":
             codes = values.cat.codes.to_numpy()
-            levels = np.roll(np.unique(codes[codes >= 0]), -1)
+            levels = sorted(np.unique(codes[codes >= 0]), key=lambda level: level == codes[has_data].min())
             parts[name] = {f"{name}[{values.cat.categories[k]}]": (codes == k) * 1.0 for k in levels}
         else:
             parts[name] = {name: np.nan_to_num(values.to_numpy(dtype=float))}

@@ -1,20 +1,29 @@
-"""Finding the maximum of the likelihood, and which directions the data leave undetermined."""
+"""A model at its maximum: the errors of its estimates, its boundaries, and what is not identifiable."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import minimize, root
+from scipy.optimize import root
 
-from demogdb.common.result import Floats
-from demogdb.estimators.hidden_markov.arrays import jacobian
-from demogdb.estimators.hidden_markov.model import Model
-
-M = TypeVar("M", bound=Model)
+from demogdb.common.result import Bools, Floats
+from demogdb.estimators.core.newton import Surface, newton
+from demogdb.estimators.core.seasons import SeasonEffects
+from demogdb.estimators.hidden_markov import year_effects
+from demogdb.estimators.hidden_markov.arrays import Numbers, jacobian
+from demogdb.estimators.hidden_markov.model import M, Model
+from demogdb.estimators.hidden_markov.search import (
+    carried_over,
+    local_maximum,
+    off_boundary,
+    preconditioner,
+    starts,
+)
 
 # Less information than this is a standard error above 100 on the logit scale.
 _FLAT = 1e-4
@@ -23,161 +32,157 @@ _SAME_PEAK = 1e-3
 _ROUGH = 1e-3
 # The size of a trellis whose Hessian costs more than many gradients.
 _LARGE = 50_000
-_MOST_STARTS = 16
-_BOUNDARY_LOGIT = 7.0
-_INSIDE_LOGIT = 3.0
-_LEAST_CURVATURE = 0.05
+BOUNDARY_LOGIT = 7.0
 
 
 @dataclass(frozen=True)
-class Fit(Generic[M]):
-    """`curvatures` and `axes` are the eigenvalues and eigenvectors of the information at `point`.
-
-    `ridges` are the directions that change no history's probability, found at the `ordinary` point.
-    `parameters` counts the identifiable ones, which include those on a boundary.
-    `integral` is what integrating over year effects adds to the `cost`.
-    """
+class Peak(Generic[M]):
+    """A model at a maximum that is near enough to compare models by."""
 
     model: M
     point: Floats
-    cost: float
-    curvatures: Floats
-    axes: Floats
-    ordinary: Floats
-    ridges: Floats
-    parameters: int
-    settled: bool
-    integral: float = 0.0
+    known_information: Floats | None = field(default=None, repr=False, kw_only=True)
+
+    @cached_property
+    def information(self) -> Floats:
+        known = self.known_information
+        return self.model.information(self.point) if known is None else known
+
+    @property
+    def parameters(self) -> int:
+        """Each set of year effects counts as one, its SD."""
+        return self.model.size - int((self.model.precision > 0).sum()) + len(self.model.sigmas)
+
+    @cached_property
+    def deviance(self) -> float:
+        """-2 log likelihood, with the density of any year effects, but with no prior."""
+        data = [term for term in self.model.terms if not term.is_prior]
+        return 2 * self.model.having(terms=data).cost(self.point)[0]
 
     @property
     def neg2loglik(self) -> float:
-        return 2 * (self.cost + self.integral)
+        """With the year effects integrated out."""
+        random = self.model.precision > 0
+        if not random.any():
+            return self.deviance
+        return self.deviance + year_effects.laplace_term(self.model, self.information[np.ix_(random, random)])
 
-    @property
-    def information(self) -> Floats:
-        return (self.axes * self.curvatures) @ self.axes.T
+    def season_effects(self, parameter: str) -> SeasonEffects:
+        return year_effects.season_effects(self.model, self.point, self.information, parameter)
+
+
+def quick_peak(model: M, near: Peak[M] | None = None) -> Peak[M]:
+    """One climb, from the usual rates or from those of another model of the same cells."""
+    same = near is not None and near.model.trellis is model.trellis
+    start = carried_over(model, near.model, near.point) if near and same else next(starts(model))
+    return Peak(model, local_maximum(model, start, slope=1e-2))
+
+
+class Errors(NamedTuple):
+    """Of several quantities. `errors` times its transpose is their covariance.
+
+    unidentified: how fast each moves along the directions in which the likelihood is flat.
+    widening: the factor by which its interval must grow for the SDs of the year effects being estimated.
+    """
+
+    value: Floats
+    slopes: Floats
+    errors: Floats
+    unidentified: Floats
+    widening: Floats
+
+
+@dataclass(frozen=True)
+class Fit(Peak[M]):
+    """The highest peak, to the last digits. `settled` says that searches from different starts agree."""
+
+    settled: bool = True
+
+    @cached_property
+    def _eigen(self) -> tuple[Floats, Floats]:
+        return np.linalg.eigh(self.information)
 
     @property
     def flat(self) -> Floats:
         """The directions along which the likelihood no longer changes: ridges and boundaries."""
-        return self.axes[:, self.curvatures < _FLAT]
+        curvatures, axes = self._eigen
+        return axes[:, curvatures < _FLAT]
 
     @property
-    def spread(self) -> Floats:
+    def covariance_root(self) -> Floats:
         """A square root of the covariance, for functions that do not move along `flat`."""
-        curved = self.curvatures >= _FLAT
-        return self.axes[:, curved] / np.sqrt(self.curvatures[curved])
+        curvatures, axes = self._eigen
+        return axes[:, curvatures >= _FLAT] / np.sqrt(curvatures[curvatures >= _FLAT])
+
+    @cached_property
+    def generic_point(self) -> Floats:
+        """An arbitrary one, where no rate is on a boundary and no two are equal by chance."""
+        return next(islice(starts(self.model), 1, None))
+
+    @cached_property
+    def ridges(self) -> Floats:
+        """The directions that change no history's probability: the null space of the Jacobian there."""
+        if not self.flat.size:
+            return self.flat
+        slopes = jacobian(self.model.log_chances, self.generic_point, self.model.trellis.size)[1]
+        strengths, directions = np.linalg.eigh(slopes.T @ slopes + np.diag((self.model.precision > 0) * 1.0))
+        return directions[:, strengths < 1e-13 * strengths[-1]]
+
+    @cached_property
+    def identifiable(self) -> int:
+        """How many of the parameters are, which includes those on a boundary."""
+        if not self.flat.size:
+            return self.parameters
+        logits, designs = self.model.logits(self.point), self.model.designs
+        extreme: dict[str, Bools] = {name: np.abs(own) > BOUNDARY_LOGIT for name, own in logits.items()}
+        rows = block_diag(*(d.matrix[d.has_data & extreme[name]] for name, d in designs.items()))
+        on_boundary = int(np.sum(np.linalg.svd(rows @ self.flat, compute_uv=False) > 1e-3))
+        return self.parameters - int(max(self.ridges.shape[1], self.flat.shape[1] - on_boundary))
+
+    def errors_of(self, function: Callable[[Numbers], Numbers], c_hat: float = 1.0, size: int = 0) -> Errors:
+        """By the delta method. `function` and `size` are as for `jacobian`."""
+        value, slopes = jacobian(function, self.point, size or self.model.trellis.size)
+        errors = slopes @ self.covariance_root
+        widening = year_effects.for_few_seasons(self.model, self.covariance_root, errors)
+        unidentified = np.linalg.norm(slopes @ self.flat, axis=1)
+        return Errors(value, slopes, np.sqrt(c_hat) * errors, unidentified, widening)
 
 
-def fit_model(model: M, usual: Mapping[str, Floats | float], *, fewest_starts: int = 2) -> Fit[M]:
-    """`usual` gives each parameter's usual logit, or one for each row of its design, to search around."""
-    point, found_twice = _highest_peak(model, usual, fewest_starts)
-    return settle(model, point, usual, found_twice=found_twice)
+def fit_model(model: M, *, fewest_starts: int = 2) -> Fit[M]:
+    """Climb from one start after another until the highest peak has been reached twice.
 
-
-def settle(
-    model: M, point: Floats, usual: Mapping[str, Floats | float], *, found_twice: bool = True
-) -> Fit[M]:
-    """The fit at the peak near this point."""
-    point, cost, curvatures, axes, converged = _polish(model, point)
-    flat = axes[:, curvatures < _FLAT]
-    ordinary = next(islice(starts(model, usual), 1, None))
-    random = model.precision > 0
-    ridges, parameters = flat, model.size - int(random.sum()) + len(model.sigmas)
-    if flat.size:
-        slopes = jacobian(model.log_chances, ordinary, model.trellis.size)[1]
-        strengths, directions = np.linalg.eigh(slopes.T @ slopes + np.diag(random * 1.0))
-        ridges = directions[:, strengths < 1e-13 * strengths[-1]]
-        logits = model.logits(point)
-        extreme = block_diag(
-            *(d.matrix[d.has_data & (np.abs(logits[n]) > _BOUNDARY_LOGIT)] for n, d in model.designs.items())
-        )
-        on_boundary = int(np.sum(np.linalg.svd(extreme @ flat, compute_uv=False) > 1e-3))
-        parameters -= max(ridges.shape[1], flat.shape[1] - on_boundary)
-    return Fit(model, point, cost, curvatures, axes, ordinary, ridges, parameters, found_twice and converged)
-
-
-def off_boundary(model: Model, point: Floats) -> Floats:
-    """A point near this one with no rate close to 0 or 1, where a search would find no slope to follow."""
-    return model.nearest(
-        {n: logit.clip(-_INSIDE_LOGIT, _INSIDE_LOGIT) for n, logit in model.logits(point).items()}
-    )
-
-
-def carried_over(model: Model, fitted: Model, point: Floats) -> Floats:
-    """The point of `model` nearest to that of another model of the same cells, off any boundary."""
-    known, logits = fitted.logits(point), {}
-    for name, design in model.designs.items():
-        cells = len(model.trellis.histories.years) * design.slots
-        logits[name] = np.zeros(len(design.matrix))
-        logits[name][design.row[:cells]] = known[name][fitted.designs[name].row[:cells]].clip(-5, 5)
-    return model.nearest(logits)
-
-
-def starts(model: Model, usual: Mapping[str, Floats | float]) -> Iterator[Floats]:
-    """Usual rates, then scattered ones. They are always the same, so no seed can change an estimate."""
-    generator = np.random.default_rng(0)
-    for scatter in [0.0, 0.7] + [1.2] * _MOST_STARTS:
-        yield model.nearest(
-            {
-                name: usual[name] + scatter * generator.normal(size=len(design.matrix))
-                for name, design in model.designs.items()
-            }
-        )
-
-
-def _highest_peak(model: Model, usual: Mapping[str, Floats | float], fewest: int) -> tuple[Floats, bool]:
-    """Climb from one start after another until the highest peak has been reached twice."""
-    peaks: list[tuple[float, Floats]] = []
-    for start in islice(starts(model, usual), _MOST_STARTS):
-        peaks = sorted([*peaks, climb(model, start, slope=_ROUGH)], key=lambda peak: peak[0])
-        if len(peaks) >= fewest and peaks[1][0] - peaks[0][0] < _SAME_PEAK:
-            break
-    (cost, point), second = peaks[:2]
-    inside = off_boundary(model, point)
-    if np.abs(inside - point).max() > 1:
-        again = climb(model, inside, slope=_ROUGH)
-        point = again[1] if again[0] < cost - _SAME_PEAK else point
-    return point, second[0] - cost < _SAME_PEAK
-
-
-def climb(
-    model: Model, start: Floats, information: Floats | None = None, *, slope: float = 1e-4
-) -> tuple[float, Floats]:
-    """The cost and the point of a nearby peak, to within this slope.
-
-    The search runs in coordinates in which the likelihood is about equally steep in all directions.
+    With year effects there is one climb, in turn with the estimation of their SDs.
     """
-    if information is None:
-        # The scale of each direction changes most in the first steps.
-        start = descend(model.cost, start, model.rough_information(start), max(slope, 0.5), 12)[1]
-        information = model.rough_information(start)
-    return descend(model.cost, start, information, slope)
+    if model.sigmas:
+        return finished(*year_effects.with_sigmas(model, next(starts(model)))[:2])
+
+    def climbed(start: Floats) -> tuple[float, Floats]:
+        point = local_maximum(model, start, slope=_ROUGH)
+        return model.cost(point)[0], point
+
+    peaks: list[tuple[float, Floats]] = []
+    for start in starts(model):
+        peaks = sorted([*peaks, climbed(start)], key=lambda peak: peak[0])
+        if len(peaks) >= fewest_starts and peaks[1][0] - peaks[0][0] < _SAME_PEAK:
+            break
+    (cost, point), (second, _) = peaks[:2]
+    inside = off_boundary(model, point)
+    if np.abs(inside - point).max() > 1 and (again := climbed(inside))[0] < cost - _SAME_PEAK:
+        point = again[1]
+    return finished(model, point, found_twice=second - cost < _SAME_PEAK)
 
 
-def descend(
-    cost: Callable[[Floats], tuple[float, Floats]],
-    start: Floats,
-    information: Floats,
-    slope: float,
-    steps: int = 2000,
-) -> tuple[float, Floats]:
-    """`cost` gives a value and its gradient, and `information` is a guess at its curvature."""
-    axes = equally_steep(information)
+def finished(model: M, point: Floats, *, found_twice: bool = True) -> Fit[M]:
+    """By Newton's method, which settles the last digits and carries a boundary estimate all the way there."""
 
-    def scaled(z: Floats) -> tuple[float, Floats]:
-        value, gradient = cost(start + axes @ z)
-        return value, gradient @ axes
+    def surface(points: Floats, _rows: object) -> Surface:
+        loglik, gradient = model.score(points[0])
+        return np.array([loglik]), gradient[None], -model.information(points[0])[None]
 
-    options = {"ftol": 1e-11, "gtol": slope, "maxcor": 40, "maxiter": steps}
-    found = minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
-    return float(found.fun), start + axes @ found.x
-
-
-def equally_steep(information: Floats, least_curvature: float = _LEAST_CURVATURE) -> Floats:
-    """Axes along which the likelihood curves alike: a square root of the covariance."""
-    curvatures, axes = np.linalg.eigh(information)
-    return np.asarray(axes / np.sqrt(np.maximum(np.abs(curvatures), least_curvature)))
+    start = _levelled(model, point) if model.trellis.size > _LARGE else point
+    (point,), (_, (gradient,), (hessian,)) = newton(surface, start[None], 1e-14, flat=1e-7, most_steps=60)
+    converged = np.abs(gradient).max() < 1e-2 and np.linalg.eigvalsh(hessian)[-1] < 1e-2
+    return Fit(model, point, bool(found_twice and converged), known_information=-hessian)
 
 
 def _levelled(model: Model, point: Floats) -> Floats:
@@ -185,7 +190,7 @@ def _levelled(model: Model, point: Floats) -> Floats:
 
     In a large study it spares Newton's method all but its last Hessian.
     """
-    axes = equally_steep(model.rough_information(point))
+    axes = preconditioner(model.rough_information(point))
     options = {"line_search": None, "maxiter": model.size, "fatol": 1e-8, "jac_options": {"alpha": -1.0}}
     # Along a ridge or towards a boundary its steps may run away, and overflow.
     with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):
@@ -195,25 +200,3 @@ def _levelled(model: Model, point: Floats) -> Floats:
         if found.success and np.abs(found.x).max() < 1:
             return np.asarray(point + axes @ found.x)
     return point
-
-
-def _polish(model: Model, point: Floats) -> tuple[Floats, float, Floats, Floats, bool]:
-    """Newton's method, which settles the last digits and carries a boundary estimate all the way there."""
-    if model.trellis.size > _LARGE:
-        point = _levelled(model, point)
-    cost, gradient = model.cost(point)
-    gain = np.inf
-    for _ in range(60):
-        curvatures, axes = np.linalg.eigh(model.information(point))
-        if gain < 1e-7:
-            break
-        step = -axes @ np.clip(axes.T @ gradient / np.maximum(np.abs(curvatures), 1e-7), -2, 2)
-        gain = -gradient @ step
-        for length in 0.5 ** np.arange(20):
-            trial = model.cost(point + length * step)
-            if trial[0] <= cost + 1e-13 * abs(cost):
-                point, (cost, gradient) = point + length * step, trial
-                break
-        if gain < 1e-14:
-            break
-    return point, cost, curvatures, axes, bool(gain < 1e-4 and curvatures[0] > -1e-2)

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from demogdb.errors import UsageError
 
-Term = frozenset[str]
+_Product = frozenset[str]
 
 _NAME = r"[^\W\d][\w.]*|`[^`]+`"
 _TOKEN = re.compile(rf"random\(\s*(?:time|season)\s*\)|factor\(\s*(?:{_NAME})\s*\)|{_NAME}|\d+|\S")
@@ -50,7 +50,7 @@ def column_of(variable: str) -> str:
     return variable[7:-1] if variable.startswith("factor(") else variable
 
 
-def parse(text: str, flag: str) -> Formula:
+def parse(text: str, flag: str = "A formula") -> Formula:
     return parse_candidates(text, flag, select=False)[0]
 
 
@@ -94,27 +94,27 @@ class _Parser:
         ordered = sorted(dict.fromkeys(term for term in terms if term), key=len)
         return Formula(tuple(tuple(sorted(term, key=self.names.index)) for term in ordered))
 
-    def sum(self) -> list[Term]:
+    def sum(self) -> list[_Product]:
         terms = self.crossing()
         while self.take("+"):
             terms += self.crossing()
         return terms
 
-    def crossing(self) -> list[Term]:
+    def crossing(self) -> list[_Product]:
         terms = self.interaction()
         while self.take("*"):
             right = self.interaction()
             terms = list(dict.fromkeys([*terms, *right, *(a | b for a in terms for b in right)]))
         return terms
 
-    def interaction(self) -> list[Term]:
+    def interaction(self) -> list[_Product]:
         terms = self.atom()
         while self.take(":"):
             right = self.atom()
             terms = list(dict.fromkeys(a | b for a in terms for b in right))
         return terms
 
-    def atom(self) -> list[Term]:
+    def atom(self) -> list[_Product]:
         if self.take("("):
             terms = self.sum()
             if not self.take(")"):

@@ -88,22 +88,21 @@ def goodness_of_fit(
 
     sightings: the events in which an animal is seen alive. bred: the one in which she has young, if any.
     """
-    histories, names = model.trellis.histories, model.trellis.structure.events
+    histories, names = model.trellis.encounters, model.trellis.structure.events
     codes = [names.index(event) for event in sightings]
-    occasions = np.arange(histories.cells.shape[1])
+    occasions = np.arange(histories.events.shape[1])
     size = float(histories.counts @ (len(occasions) - histories.first))
     generator = np.random.default_rng(0)
     copies = histories.counts * min(_ANIMAL_SEASONS / size, _MOST_COPIES)
     rows = np.repeat(np.arange(len(copies)), (copies + generator.random(len(copies))).astype(np.int64))
     drawn = simulate(model, point, rows, generator)
     birth = -2 if bred is None else names.index(bred)
-    last = len(occasions) - 1 - np.argmax((histories.cells >= 0)[:, ::-1], axis=1)
-    real_events = np.where(histories.cells >= 0, histories.events, UNOBSERVED)
+    real_events = np.where(model.trellis.cells >= 0, histories.events, UNOBSERVED)
     real, simulated = (
         _Sightings.of(events, np.isin(events, codes), counts, occasions < end[:, None], birth)
         for events, counts, end in (
             (real_events, histories.counts, histories.end),
-            (drawn, np.ones(len(rows)), last[rows]),
+            (drawn, np.ones(len(rows)), np.full(len(rows), occasions[-1])),
         )
     )
     found = {"returns": _returns(real, simulated, len(names), _absorbed(model))}
@@ -137,6 +136,12 @@ def overdispersion(tests: pd.DataFrame) -> float:
     """c-hat, or 1 if the returns fit."""
     returns = tests.iloc[0]
     return float(returns["c_hat"]) if returns["p_value"] < 0.05 else 1.0
+
+
+def hints_at_heterogeneity(tests: pd.DataFrame) -> bool:
+    """Whether animals that were often seen are seen again any more than the model expects."""
+    regulars = tests.set_index("test").loc["regulars"].to_dict()
+    return bool(regulars["difference"] > _MATERIAL and regulars["statistic"] > 1)
 
 
 def misfit(tests: pd.DataFrame, allowed_for: float, remedy: str) -> Iterator[Caution]:

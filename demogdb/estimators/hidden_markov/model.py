@@ -9,20 +9,64 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from demogdb.common.result import Floats, Ints
-from demogdb.estimators.hidden_markov.arrays import Numbers, Sums, beside, codes_of, exp, jacobian, log, times
-from demogdb.estimators.hidden_markov.declaration import Choice
+from demogdb.estimators.hidden_markov.arrays import (
+    Numbers,
+    Sums,
+    broadcast_like,
+    codes_of,
+    exp,
+    jacobian,
+    log,
+    matmul,
+)
+from demogdb.estimators.hidden_markov.declaration import Choice, DeclarationError
 from demogdb.estimators.hidden_markov.design import Design
+from demogdb.estimators.hidden_markov.formulas import Formula, parse
 from demogdb.estimators.hidden_markov.trellis import Trellis
 
-# A further part of the log likelihood: from the log chances of all outcomes, its value and its gradient.
-Term = Callable[[Numbers], tuple[Numbers, Numbers]]
+# Logits to start a search from, unless a method knows better. A pair is for the two classes of a mixture.
+Usual = Mapping[str, float | tuple[float, float] | Floats]
+# Gauss-Hermite points and weights, for the mean of a rate over the years.
+_DEVIATES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+
+
+class Score(NamedTuple):
+    """A log likelihood, and its gradient: by the log chance of each outcome, and by each parameter."""
+
+    loglik: Numbers
+    by_outcome: Numbers | float = 0.0
+    by_parameter: Numbers | float = 0.0
+
+
+class Term:
+    """A further part of the log likelihood: other histories, the animals never seen, counts, or a prior."""
+
+    is_prior = False
+
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
+        """`logs` are the log chances of the outcomes of the model that holds the term."""
+        raise NotImplementedError
+
+    def rough_information(self, point: Floats) -> Floats | float:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class KnownOutcomes(Term):
+    """Outcomes that came about so many times or, as a prior, are supposed to have."""
+
+    counts: Floats
+    is_prior: bool = False
+
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
+        return Score(self.counts @ logs, broadcast_like(self.counts, logs))
 
 
 @dataclass(frozen=True)
@@ -44,7 +88,7 @@ class _Draws:
     def logs(self, chances: Numbers) -> Numbers:
         logs = log(chances)
         if self.years is not None:
-            logs[:, 0] *= beside(self.years, logs[:, 0])
+            logs[:, 0] *= broadcast_like(self.years, logs[:, 0])
             logs[:, 1] = np.log(1e-300 - np.expm1(logs[:, 0]))
         return logs.reshape(-1, *logs.shape[2:])
 
@@ -55,19 +99,22 @@ class _Draws:
             slopes = taken[:, :-1] - chances[:, :-1] * taken.sum(axis=1, keepdims=True)
         else:
             by_log = taken[:, 0] - taken[:, 1] * exp(logs[::2] - logs[1::2])
-            slopes = (by_log * beside(self.years, by_log) * chances[:, 1])[:, None]
+            slopes = (by_log * broadcast_like(self.years, by_log) * chances[:, 1])[:, None]
         return self.by_row(slopes.reshape(-1, *slopes.shape[2:]))
 
 
 class Model:
     """`theta` is one vector of working parameters, or a matrix with one in each column.
 
-    Each design's `row` starts with the trellis's cells, each with all its slots in turn.
+    part: which of each design's `rows` are those of this trellis.
     terms: further parts of the log likelihood. sigmas: the SD of each parameter's year effects.
     """
 
-    def __init__(self, trellis: Trellis, designs: Mapping[str, Design], name: str = "") -> None:
-        self.trellis, self.designs, self.name = trellis, designs, name
+    def __init__(
+        self, trellis: Trellis, designs: Mapping[str, Design], usual: Usual | None = None, part: int = 0
+    ) -> None:
+        self.trellis, self.designs, self._part = trellis, designs, part
+        self.usual = {name: _usual(design, (usual or {}).get(name, 0.0)) for name, design in designs.items()}
         self.terms: Sequence[Term] = ()
         self.sigmas = {parameter: 0.3 for parameter, design in designs.items() if design.years}
         ends = np.cumsum([design.matrix.shape[1] for design in designs.values()])
@@ -84,26 +131,37 @@ class Model:
         self._part_of = self._made_of.T.tocsr()
         self._log_constants = np.log(trellis.constants[trellis.cell, trellis.path])
 
+    @property
+    def name(self) -> str:
+        return " ".join(f"{name}({d.formula})" for name, d in self.designs.items() if name != "mixture_share")
+
+    def formulas_with(self, **terms: str) -> dict[str, Formula]:
+        """Its formulas, with these terms added."""
+        own = {name: design.formula for name, design in self.designs.items()}
+        return own | {name: parse(f"{own.get(name, 1)}+{term}", name) for name, term in terms.items()}
+
     def _number_outcomes(self) -> None:
         """`_first_outcome[choice, cell]` is -1 where the chances are fixed; a last row serves the padding."""
-        histories, choices = self.trellis.histories, self.trellis.structure.paths.choices
-        cells = len(histories.years)
+        trellis, choices = self.trellis, self.trellis.structure.paths.choices
+        cells = len(trellis.years)
         self._first_outcome = np.full((len(choices) + 1, cells), -1)
         self._draws: list[_Draws] = []
         self.outcomes = 0
         for parameter, width in dict.fromkeys((c.parameter, len(c.slots)) for c in choices):
             if parameter not in self.designs:
+                if trellis.used(parameter).any():
+                    raise DeclarationError(f"`{parameter}` has no design, and is not fixed.")
                 continue
             design = self.designs[parameter]
             numbers = [n for n, c in enumerate(choices) if (c.parameter, len(c.slots)) == (parameter, width)]
             slots = np.array([choices[number].slots for number in numbers])
-            rows = design.row[np.arange(cells)[:, None] * design.slots + slots[:, None]].reshape(-1, width)
-            timed = parameter in self.trellis.structure.per_year and bool((histories.years != 1).any())
-            years = np.tile(histories.years if timed else np.ones(cells), len(numbers))
+            rows = design.rows[self._part][:, slots].swapaxes(0, 1).reshape(-1, width)
+            timed = parameter in trellis.structure.per_year and bool((trellis.years != 1).any())
+            years = np.tile(trellis.years if timed else np.ones(cells), len(numbers))
             draw, distinct = codes_of(*rows.T, np.unique(years, return_inverse=True)[1])
             first = (self.outcomes + draw * (width + 1)).reshape(len(numbers), cells)
-            if parameter in histories.fixed:
-                first[~np.isnan(histories.fixed[parameter][:, slots[:, 0]].T)] = -1
+            if parameter in trellis.fixed:
+                first[~np.isnan(trellis.fixed[parameter][:, slots[:, 0]].T)] = -1
             self._first_outcome[numbers] = first
             place = slice(self.outcomes, self.outcomes + len(distinct) * (width + 1))
             by_row = Sums(rows[distinct].ravel(), len(design.matrix))
@@ -151,6 +209,23 @@ class Model:
         """The working parameters that come closest to these logits, one for each row of each design."""
         return np.concatenate([d.inverse @ logits[name][d.has_data] for name, d in self.designs.items()])
 
+    def over_years(
+        self,
+        parameter: str,
+        theta: Numbers,
+        rates: Callable[[Numbers], Numbers],
+        rows: Ints | slice = slice(None),
+        deviate: float | None = None,
+    ) -> Numbers:
+        """The `rates` of these rows' logits, averaged over the years, or in one so many SDs better."""
+        design, own = self.designs[parameter], theta[self.parts[parameter]]
+        typical = design.logits(own * (np.arange(len(own)) < len(design.columns))[:, None], rows)
+        effect = self.sigmas.get(parameter, 0.0) * design.exposure[rows, None]
+        if deviate is not None or not design.years:
+            return rates(typical + effect * (deviate or 0.0))
+        years = (weight * rates(typical + effect * z) for z, weight in zip(_DEVIATES, _WEIGHTS, strict=True))
+        return np.asarray(sum(years) / _WEIGHTS.sum())
+
     def _chances(self, theta: Numbers) -> tuple[list[Numbers], Numbers]:
         logits = self.logits(theta)
         chances = [draws.chances(logits[draws.parameter]) for draws in self._draws]
@@ -159,8 +234,9 @@ class Model:
     def log_outcomes(self, theta: Numbers) -> Numbers:
         return self._chances(theta)[1]
 
-    def _weights(self, logs: Numbers) -> Numbers:
-        return exp(times(self._made_of, logs) + beside(self._log_constants, logs))
+    def weights(self, logs: Numbers) -> Numbers:
+        """The chance of each path in each cell that the trellis uses."""
+        return exp(matmul(self._made_of, logs) + broadcast_like(self._log_constants, logs))
 
     def path_chances(self, point: Floats) -> Floats:
         """(cells, paths)."""
@@ -172,26 +248,37 @@ class Model:
 
     def log_chances(self, theta: Numbers) -> Numbers:
         """Of each kind of piece of history."""
-        return self.trellis.log_chances(self._weights(self.log_outcomes(theta)))
+        return self.trellis.log_chances(self.weights(self.log_outcomes(theta)))
 
     def expected_outcomes(self, point: Floats) -> Floats:
         """How often each outcome came about, given the histories."""
-        return times(self._part_of, self.trellis.score(self._weights(self.log_outcomes(point)))[1])
+        return matmul(self._part_of, self.trellis.score(self.weights(self.log_outcomes(point)))[1])
 
     def score(self, theta: Numbers) -> tuple[Numbers, Numbers]:
         """The log likelihood, with any terms and the year effects' density, and its gradient."""
         chances, logs = self._chances(theta)
-        loglik, by_weight = self.trellis.score(self._weights(logs))
-        taken = times(self._part_of, by_weight)
-        for term in self.terms:
-            value, slopes = term(logs)
-            loglik, taken = loglik + value, taken + slopes
-        gradient = -beside(self.precision, theta) * theta
+        loglik, by_weight = self.trellis.score(self.weights(logs))
+        taken = matmul(self._part_of, by_weight)
+        gradient = -broadcast_like(self.precision, theta) * theta
         loglik = loglik + (gradient * theta).sum(axis=0) / 2
+        for value, by_outcome, by_parameter in (term.contribution(theta, logs) for term in self.terms):
+            loglik, taken, gradient = loglik + value, taken + by_outcome, gradient + by_parameter
+        return loglik, self._add_slopes(gradient, chances, logs, taken)
+
+    def _add_slopes(
+        self, gradient: Numbers, chances: list[Numbers], logs: Numbers, taken: Numbers
+    ) -> Numbers:
+        """By the chain rule, from a gradient by the log chances of the outcomes."""
         for draws, own in zip(self._draws, chances, strict=True):
             by_row = draws.slopes(own, logs[draws.place], taken[draws.place])
-            gradient[self.parts[draws.parameter]] += times(self.designs[draws.parameter].matrix.T, by_row)
-        return loglik, gradient
+            gradient[self.parts[draws.parameter]] += matmul(self.designs[draws.parameter].matrix.T, by_row)
+        return gradient
+
+    def with_gradient(self, function: Callable[[Numbers], Score], point: Floats) -> tuple[float, Floats]:
+        """Of any function of the log chances of the outcomes."""
+        chances, logs = self._chances(point)
+        value, by_outcome, _ = function(logs)
+        return float(value), self._add_slopes(np.zeros(self.size), chances, logs, np.asarray(by_outcome))
 
     def cost(self, point: Floats) -> tuple[float, Floats]:
         """Minus the log likelihood at one point, and its gradient."""
@@ -210,9 +297,14 @@ class Model:
             trials = taken[draws.place].reshape(chances.shape).sum(axis=1, keepdims=True)
             weights[draws.parameter] += draws.by_row((trials * chances * (1 - chances))[:, :-1].ravel())
         blocks = [(design.matrix.T * weights[name]) @ design.matrix for name, design in self.designs.items()]
-        return np.asarray(block_diag(*blocks) + np.diag(self.precision))
+        of_terms = sum(term.rough_information(point) for term in self.terms)
+        return np.asarray(block_diag(*blocks) + np.diag(self.precision) + of_terms)
 
 
-def counted(counts: Floats) -> Term:
-    """The term for outcomes that are known, or are supposed, to have come about so many times."""
-    return lambda logs: (counts @ logs, beside(counts, logs))
+M = TypeVar("M", bound=Model)
+
+
+def _usual(design: Design, logits: float | tuple[float, float] | Floats) -> Floats:
+    if not isinstance(logits, tuple):
+        return logits + np.zeros(len(design.matrix))
+    return np.array(logits)[design.variables["mixture"].cat.codes]

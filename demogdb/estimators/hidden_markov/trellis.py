@@ -6,37 +6,28 @@ with one state and no covariates this is the m-array. Only the states that a pie
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from demogdb.common.result import Bools, Floats, Ints
-from demogdb.estimators.hidden_markov.arrays import Numbers, Sums, beside, codes_of, log
+from demogdb.errors import NotEstimableError
+from demogdb.estimators.hidden_markov.arrays import Numbers, Sums, broadcast_like, codes_of, log
 from demogdb.estimators.hidden_markov.declaration import Structure
 
 _NEVER = 1e-200
 
 
-@dataclass(frozen=True)
-class Histories:
-    """events, cells: (histories, occasions). A cell holds the rates of arriving at that occasion, or is -1.
+class Encounters(NamedTuple):
+    """events: (histories, occasions), each a place in the structure's events, or UNOBSERVED.
 
-    Each history is followed from its first cell to the occasion `end`; later cells serve simulations.
-    years: the time since the occasion before, in each cell.
-    fixed: for a parameter, (cells, slots) of chances that are given, and NaN where they are estimated.
+    Each history stands for `counts` animals, and is followed from the occasion `first` to `end`.
     """
 
     events: Ints
-    cells: Ints
+    first: Ints
     end: Ints
     counts: Floats
-    years: Floats
-    fixed: Mapping[str, Floats] = field(default_factory=dict)
-
-    @property
-    def first(self) -> Ints:
-        return np.asarray(np.argmax(self.cells >= 0, axis=1))
 
 
 class _Level(NamedTuple):
@@ -55,14 +46,25 @@ class Trellis:
     """A node is a state at a place in a piece; node 0 starts every piece. An arc is a path between two.
 
     Arcs of one `cell` and `path` have one weight. `counts` says how often each piece occurs.
+    cells: (histories, occasions), the cell with the rates of arriving at each; -1 before the first.
+    years: the time since the occasion before, in each cell.
+    fixed: for a parameter, (cells, slots) of chances that are given, and NaN where they are estimated.
     constants: (cells, paths), the part of each path's chance that is not estimated.
     """
 
-    def __init__(self, structure: Structure, histories: Histories) -> None:
-        self.structure, self.histories = structure, histories
-        self.constants = _constants(structure, histories)
+    def __init__(
+        self,
+        structure: Structure,
+        encounters: Encounters,
+        cells: Ints,
+        years: Floats,
+        fixed: Mapping[str, Floats],
+    ) -> None:
+        self.structure, self.encounters, self.cells = structure, encounters, cells
+        self.years, self.fixed = years, fixed
+        self.constants = _constants(structure, len(years), fixed)
         width = len(structure.states) + 1
-        arcs, ends = _grown(structure, histories, self.constants > 0)
+        arcs, ends = _grown(structure, encounters, cells, self.constants > 0)
         useful = np.repeat(ends > 0, width)
         for level in reversed(range(len(arcs))):
             arcs[level] = arcs[level][:, useful[arcs[level][1]]]
@@ -103,10 +105,10 @@ class Trellis:
         return log(self._forward(weights)[-1])
 
     def score(self, weights: Numbers) -> tuple[Numbers, Numbers]:
-        """The log likelihood, and how often the path of each weight is expected to have been taken."""
+        """The log likelihood, and how often each weight's path is expected to have been taken."""
         by_arc, carried, chances = self._forward(weights)
         backward = np.zeros((self._nodes, *weights.shape[1:]), dtype=weights.dtype)
-        backward[self._last] = (beside(self.counts, chances) / chances).take(self._piece, axis=0)
+        backward[self._last] = (broadcast_like(self.counts, chances) / chances).take(self._piece, axis=0)
         for level in reversed(self._levels):
             onward = backward.take(level.target, axis=0)
             carried[level.arcs] *= onward
@@ -125,31 +127,33 @@ class Trellis:
             forward[level.nodes] = level.by_target(carried[level.arcs])
         return by_arc, carried, self._by_piece(forward.take(self._last, axis=0)) + _NEVER
 
-    def used(self, parameter: str, slots: int) -> Bools:
+    def used(self, parameter: str) -> Bools:
         """(cells, slots): where the histories bear on a parameter that is not fixed."""
         paths = self.structure.paths
-        used = np.zeros((len(self.constants), slots), dtype=bool)
+        used = np.zeros((len(self.constants), self.structure.slots(parameter)), dtype=bool)
         for number, choice in enumerate(paths.choices):
             if choice.parameter == parameter:
                 cells = self.cell[(paths.choice == number).any(axis=1)[self.path]]
                 used[cells[:, None], choice.slots] = True
-        fixed = self.histories.fixed.get(parameter)
+        fixed = self.fixed.get(parameter)
         return used if fixed is None else used & np.isnan(fixed)
 
 
-def _constants(structure: Structure, histories: Histories) -> Floats:
+def _constants(structure: Structure, cells: int, fixed: Mapping[str, Floats]) -> Floats:
     paths = structure.paths
-    constants = np.tile(paths.constant, (len(histories.years), 1))
+    constants = np.tile(paths.constant, (cells, 1))
     for number, choice in enumerate(paths.choices):
-        if choice.parameter in histories.fixed:
-            given = histories.fixed[choice.parameter][:, choice.slots]
+        if choice.parameter in fixed:
+            given = fixed[choice.parameter][:, choice.slots]
             chances = np.nan_to_num(np.column_stack([given, 1 - given.sum(axis=1)]), nan=1)
             path, place = np.nonzero(paths.choice == number)
             constants[:, path] *= chances[:, paths.outcome[path, place]]
     return constants
 
 
-def _grown(structure: Structure, histories: Histories, possible: Bools) -> tuple[list[Ints], Floats]:
+def _grown(
+    structure: Structure, histories: Encounters, cells: Ints, possible: Bools
+) -> tuple[list[Ints], Floats]:
     """By occasion, rows of its arcs' source, target, cell and path; and the pieces ending at each place.
 
     A source or target is place * width + state. The first places are the roots, one for each state.
@@ -160,11 +164,11 @@ def _grown(structure: Structure, histories: Histories, possible: Bools) -> tuple
     support, offset, total = roots, 0, width
     arcs: list[Ints] = []
     ends: list[Numbers] = [np.zeros(width)]
-    for occasion in range(histories.cells.shape[1]):
-        rows = np.flatnonzero((histories.cells[:, occasion] >= 0) & (occasion <= histories.end))
+    for occasion in range(cells.shape[1]):
+        rows = np.flatnonzero((cells[:, occasion] >= 0) & (occasion <= histories.end))
         if not len(rows):
             continue
-        columns = place[rows], histories.cells[rows, occasion], histories.events[rows, occasion]
+        columns = place[rows], cells[rows, occasion], histories.events[rows, occasion]
         edge, distinct = codes_of(columns[0], columns[1], columns[2] + 1)
         parent, cell, event = (column[distinct] for column in columns)
         before = support[np.where(parent < width, parent, parent - offset)]
@@ -173,6 +177,15 @@ def _grown(structure: Structure, histories: Histories, possible: Bools) -> tuple
         arcs.append(np.array([source, target, cell[own], path]))
         after = np.zeros((len(distinct), width), dtype=bool)
         after[own, paths.target[path]] = True
+        if (impossible := (after.sum(axis=1) == 0)[edge]).any():
+            count, shown = (
+                histories.counts[rows[impossible]].sum(),
+                structure.events[columns[2][impossible][0]],
+            )
+            raise NotEstimableError(
+                f"The model cannot give '{shown}' on occasion {occasion + 1}, as {count:.0f} histories have.",
+                "Check those records with `demogdb check`, or fit a model that allows them.",
+            )
         certain = (after.sum(axis=1) == 1)[edge]
         ends.append(np.bincount(edge, histories.counts[rows] * (certain | (histories.end[rows] == occasion))))
         place[rows] = np.where(certain, after.argmax(axis=1)[edge], total + edge)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from demogdb.common.result import Floats
+from demogdb.estimators.core import tuning
+from demogdb.estimators.core.life_table import mean_wait, solve_lotka
 from demogdb.estimators.hidden_markov.arrays import Numbers
 from demogdb.estimators.life_cycle.cells import OLDEST
 
@@ -21,14 +22,8 @@ def _destinations(states: int) -> Floats:
     return np.eye(states).take([[1] * states, waited, [states - 1] * states], axis=0)
 
 
-def mean_first_birth(recruitment: Numbers) -> Numbers:
-    """DeMaster's mean, from the chance of a first birth at each age from 1."""
-    bred = 1 - np.cumprod(1 - recruitment, axis=0)
-    return np.asarray(AGES[: len(bred)] @ np.diff(bred, axis=0, prepend=0) / (bred[-1] + 1e-200))
-
-
 @dataclass(frozen=True)
-class Schedule:
+class LifeRates:
     """Each array is (ages from 1 to OLDEST, states, parameter vectors), for the step up to that age.
 
     survival: of a female that has not bred, then by seasons since a birth, and last of one that has ceased.
@@ -66,12 +61,13 @@ class Schedule:
 
     def _discounts(self, growth: Numbers | float) -> Numbers:
         """growth^-age. The last stands for all later ages too, at which numbers fall at a steady rate."""
-        discounts = np.exp(-np.arange(OLDEST + 1)[:, None] * np.log(growth + 0 * self._fading))
-        discounts[-1] /= 1 - self._fading / growth
+        discounts = np.exp(-np.arange(OLDEST + 1)[:, None] * np.log(growth + 0 * self._decay))
+        discounts[-1] /= 1 - self._decay / growth
         return np.asarray(discounts)
 
     @cached_property
-    def _fading(self) -> Numbers:
+    def _decay(self) -> Numbers:
+        """The yearly ratio in which mothers dwindle past OLDEST."""
         mothers = self.living[-2:, 1:].sum(axis=1)
         return np.asarray(mothers[1] / (mothers[0] + 1e-200))
 
@@ -82,23 +78,15 @@ class Schedule:
 
     @cached_property
     def rate(self) -> Numbers:
-        """Lambda. The root is found in real numbers, and one Newton step carries the complex one."""
+        """Lambda, in real numbers. Its slope on the daughters, lambda / mean age, carries a complex step."""
         if self.growth is not None:
-            return np.asarray(self.growth + 0 * self._fading)
-        fading, births = float(self._fading[0].real), _DAUGHTERS * self.litter * self.living[:, 1, 0].real
-
-        def surplus(growth: float) -> float:
-            discounted = births * growth ** -np.arange(OLDEST + 1.0)
-            return float(discounted[:-1].sum() + discounted[-1] / (1 - fading / growth) - 1)
-
-        least = max(fading * (1 + 1e-12), 0.05)
-        root = brentq(surplus, least, 20, xtol=1e-13) if surplus(least) > 0 else least
-        step = 1e-4 * min(root - fading, 0.01)
-        slope = (surplus(root + step) - surplus(root - step)) / (2 * step)
-        return np.asarray(root - (self._daughters(root) - self._daughters(root).real) / min(slope, -1e-9))
+            return np.asarray(self.growth + 0 * self._decay)
+        net = _DAUGHTERS * self.litter * self.living[None, 1:, 1, 0].real
+        (root,), (mean_age,) = solve_lotka(net, self._decay[:1].real)
+        return np.asarray(root + root / mean_age * (self._daughters(root) - self._daughters(root).real))
 
     @cached_property
-    def settled(self) -> Numbers:
+    def stable(self) -> Numbers:
         """Females by age and state in the stable population, for each newborn one."""
         return np.asarray(self.living * self._discounts(self.rate)[:, None])
 
@@ -106,20 +94,20 @@ class Schedule:
         return np.concatenate([rates, rates[-1:]])
 
     def quantities(self) -> dict[str, Numbers]:
-        mothers = self.settled[:, 1:]
+        mothers = self.stable[:, 1:]
         fates = (np.array([self._at_departure(fate) for fate in self._fates])[:, :, 1:] * mothers).sum(axis=1)
         breeding, surviving = fates[0], fates.sum(axis=(0, 1))
         again = (breeding / (breeding + fates[1] + 1e-200))[:-1]
         # The wait for the next birth is geometric once she has rested as long as the states tell apart.
         still = np.cumprod(1 - again[:-1], axis=0)
         r0 = self._daughters(1.0)
-        weighted = np.arange(OLDEST + 1)[:, None] * self.settled[:, 1]
-        tail = self.settled[-1, 1] * self._fading / (self.rate - self._fading)
+        weighted = np.arange(OLDEST + 1)[:, None] * self.stable[:, 1]
+        tail = self.stable[-1, 1] * self._decay / (self.rate - self._decay)
         return {
             "lambda": self.rate,
             "r0": r0,
             "generation_time": _DAUGHTERS * self.litter * (weighted.sum(axis=0) + tail),
-            "mean_age": mean_first_birth(self.birth[: self.horizon, 0]),
+            "mean_age": mean_wait(self.birth[: self.horizon, 0].T),
             "natality": self.litter * breeding.sum(axis=0) / surviving,
             "birth_interval": 1 + still[:-1].sum(axis=0) + still[-1] / again[-1],
             "adult_survival": surviving / mothers.sum(axis=(0, 1)),
@@ -132,21 +120,21 @@ class Schedule:
 
         Ages are pooled in their stable proportions, which leaves lambda as it is.
         """
-        settled, states = self.settled[..., 0] + 1e-100, self.survival.shape[1]
+        stable, states = self.stable[..., 0] + 1e-100, self.survival.shape[1]
         fates = np.array([self._at_departure(fate)[..., 0] for fate in self._fates])
         stage = np.tile(last_age + np.arange(states), (OLDEST + 2, 1))
         stage[:, 0] = np.arange(OLDEST + 2).clip(max=last_age)
-        flows, numbers = np.zeros((last_age + states,) * 2), np.bincount(stage[:-1].ravel(), settled.ravel())
+        flows, numbers = np.zeros((last_age + states,) * 2), np.bincount(stage[:-1].ravel(), stable.ravel())
         np.add.at(
             flows,
             (stage[1:, None], stage[:-1, :, None]),
-            np.einsum("as,fas,fst->ast", settled, fates, _destinations(states)),
+            np.einsum("as,fas,fst->ast", stable, fates, _destinations(states)),
         )
         transitions, daughters = flows / numbers, np.zeros_like(flows)
         daughters[0] = _DAUGHTERS * self.litter * transitions[last_age + 1]
         names = [*(f"age {age}" for age in range(last_age)), f"age {last_age}+", "with young"]
         names += [
-            *(f"{rest}{'+' * (rest == states - 3)} since birth" for rest in range(1, states - 2)),
+            *(f"{rest}{'+' if rest == states - 3 else ''} since birth" for rest in range(1, states - 2)),
             "ceased",
         ]
         # Unless females cease to breed, nobody reaches the last stage.
@@ -158,19 +146,19 @@ class Schedule:
         return next(tables), next(tables), numbers[:n] / numbers.sum()
 
 
-def with_old_age(schedule: Schedule, aged: Floats, unaged: Floats, first_birth: float) -> Schedule:
+def with_old_age(schedule: LifeRates, aged: Floats, unaged: Floats, first_birth: float) -> LifeRates:
     """The same mothers if they aged as mammals usually do, with the same mean rates in the seasons watched.
 
-    aged: those seasons by age. unaged: those of the other mothers, by seasons since their first recorded
-        birth.
-    The extra hazard doubles every 0.7 ages at first birth and births cease by 5.5 of them. That is no
-    estimate: it shows how far rates seen in younger mothers could be from those of a whole population.
+    aged: those seasons by age. unaged: those of the other mothers, by seasons since their first known birth.
+    The extra hazard is Gompertz's, and rises e-fold with each age at first birth. That is no estimate: it
+    shows how far rates seen in younger mothers could be from those of a whole population.
     """
     scaled = AGES / first_birth
-    extra = 0.5 / first_birth * np.exp((scaled - 4).clip(max=6))
-    fertile, spared = np.interp(scaled, [3.5, 5.5], [1, 0.01]), np.exp(-np.cumsum(extra))
+    extra = tuning.SENESCENT_HAZARD / first_birth * np.exp((scaled - tuning.SENESCENCE_AGE).clip(max=6))
+    fertile = np.interp(scaled, [tuning.FERTILITY_FALLS, tuning.FERTILITY_ENDS], [1, 0.01])
+    spared = np.exp(-np.cumsum(extra))
     # A mother of unknown age was found giving birth, so she was then of an age at which births occur.
-    found_at = schedule.settled[1:, 1, 0] * fertile
+    found_at = schedule.stable[1:, 1, 0] * fertile
     later = (
         spared * np.convolve(found_at, np.eye(len(unaged))[since])[:OLDEST] for since in range(len(unaged))
     )

@@ -7,10 +7,10 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Floats
-from demogdb.estimators.hidden_markov.year_effects import recent_change
+from demogdb.estimators.core.seasons import change_caution
 from demogdb.estimators.life_cycle.intervals import Intervals
-from demogdb.estimators.life_cycle.model import Life
-from demogdb.estimators.life_cycle.quantities import FEWEST_RECRUITS, GROWTH_MEASURES, Quantities
+from demogdb.estimators.life_cycle.model import LifeCycleFit
+from demogdb.estimators.life_cycle.quantities import FEWEST_RECRUITS, GROWTH_MEASURES, LifeQuantities
 
 OF_BIRTHS = (*GROWTH_MEASURES, "natality", "birth_interval", "mean_age", "needed_juvenile_survival")
 _FEW_RECRUITS = 10
@@ -20,7 +20,7 @@ _VAGUE = 4.5
 
 
 def doubts(
-    life: Life, quantities: Quantities, found: Intervals, old_age: Floats, by_season: pd.DataFrame
+    life: LifeCycleFit, quantities: LifeQuantities, found: Intervals, old_age: Floats, by_season: pd.DataFrame
 ) -> Iterator[str]:
     sample, names = life.cells.sample, quantities.table["name"]
     half = (found.upper - found.lower) / 2
@@ -83,20 +83,20 @@ def doubts(
             "old-age-unseen",
             "doubtful" if severe else None,
             "The study is too short to see old age: the mothers followed are younger than the "
-            "population's. Usual ageing "
-            f"would move lambda by {shift:+.3f}, and the intervals allow for that.",
+            f"population's. Usual ageing would "
+            f"move lambda by {shift:+.3f}, and the intervals allow for that.",
             "Older mothers, even of unknown age, would settle it.",
             [*GROWTH_MEASURES, "adult_survival", "natality"],
         )
-    if life.change is not None:
+    if (change := life.cells.calendar.change) is not None:
         survival = "period" in life.formulas["phi"].variables
         rates = by_season.loc[by_season["parameter"] == ("survival" if survival else "psi"), "value"]
         touched = ["adult_survival", "first_year_survival"] if survival else ["natality", "birth_interval"]
         what = "Mothers' survival" if survival else "The chance of a birth"
         young = "young" in life.formulas["phi"].variables and survival
         told = (
-            recent_change("Survival of the young", life.change)
+            change_caution("Survival of the young", change)
             if young
-            else recent_change(what, life.change, rates.iloc[0], rates.iloc[-1])
+            else change_caution(what, change, rates.iloc[0], rates.iloc[-1])
         )
         yield told.but(estimates=[*GROWTH_MEASURES, *touched])

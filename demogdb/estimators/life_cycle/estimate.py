@@ -1,5 +1,6 @@
 """The life cycle's estimates and tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,22 @@ import pandas as pd
 from scipy.special import expit
 
 from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.estimators.core import tuning
 from demogdb.estimators.hidden_markov.goodness import misfit
-from demogdb.estimators.hidden_markov.year_effects import Years
-from demogdb.estimators.life_cycle.cells import OF_ANIMALS
-from demogdb.estimators.life_cycle.choosing import chosen_model, given_models
+from demogdb.estimators.life_cycle.cells import OF_ANIMALS, LifeCells
+from demogdb.estimators.life_cycle.choosing import ChosenLifeCycle, chosen_model, given_models
 from demogdb.estimators.life_cycle.doubts import OF_BIRTHS, doubts
-from demogdb.estimators.life_cycle.intervals import Intervals, intervals
-from demogdb.estimators.life_cycle.model import Life
+from demogdb.estimators.life_cycle.intervals import Intervals, ridge_intervals
+from demogdb.estimators.life_cycle.model import LifeCycleFit
 from demogdb.estimators.life_cycle.noticing import Noticing, from_repeats
-from demogdb.estimators.life_cycle.quantities import NAMES, Quantities
+from demogdb.estimators.life_cycle.quantities import NAMES, LifeQuantities
 from demogdb.estimators.life_cycle.sample import take_sample
-from demogdb.estimators.resight.histories import read_histories, require_resightings, with_recoveries
+from demogdb.estimators.resight.histories import (
+    occasion_times,
+    read_histories,
+    require_resightings,
+    with_recoveries,
+)
 
 _ASSUMPTIONS = [
     "Survival is apparent: a female that leaves for good, or loses her mark, counts as dead, and "
@@ -43,6 +49,7 @@ def life_cycle(
     mixture: bool = False,
     ceasing: bool = False,
     first_season: int = 1,
+    intervals: str | Sequence[float] | None = None,
     season_covariates: pd.DataFrame | None = None,
     litters: pd.DataFrame | None = None,
     repeats: pd.DataFrame | None = None,
@@ -55,6 +62,7 @@ def life_cycle(
     histories: `ch` (B with young, N or ? without, 0 missed, . no survey); optional `freq`, `age` at first
         sighting, `sex` (by default all female), and `recovered` as in `estimate_survival`.
     mixture: two classes of detection. ceasing: mothers may stop breeding for good.
+    intervals: years between the surveys, if not all 1. Each survey is still of one breeding season.
     litters: `young` at a birth, and `freq`. repeats: `days`, `with_young` and `freq` of mothers' seasons.
     unjudged: the share of mothers' seasons in which nobody looked for young.
     learned_late: the births learned only later whose mother had been seen that season, and had not.
@@ -62,99 +70,89 @@ def life_cycle(
     """
     read = read_histories(histories, {"B": "breeder", "N": "non-breeder"})
     require_resightings(read)
-    sample = take_sample(
-        with_recoveries(read)
-        if "recovered" in read.animals and read.animals["recovered"].notna().any()
-        else read
-    )
-    seasons = pd.DataFrame({"season": first_season + np.arange(sample.histories.events.shape[1])})
-    if season_covariates is not None:
-        seasons = seasons.merge(season_covariates, how="left")
+    times = occasion_times(intervals, read.events.shape[1])
+    if "recovered" in read.animals and read.animals["recovered"].notna().any():
+        read = with_recoveries(read)
+    sample = take_sample(read)
+    calendar = sample.histories.calendar(first_season, times, season_covariates)
+    cells = LifeCells(sample, calendar, mixture=mixture, ceasing=ceasing)
     repeated = (0.0, 0.0) if repeats is None else from_repeats(repeats, unjudged)
     noticing = Noticing(*repeated, *learned_late, *yearlings)
     given = {"phi": phi, "p": p, "recruit": recruit, "breed": breed, "noticed": noticed}
     texts = {name: str(text) for name, text in given.items() if text is not None}
     if texts or mixture or ceasing:
-        choice = given_models(
-            sample, seasons, noticing, texts, select=select, mixture=mixture, ceasing=ceasing
-        )
-    else:
-        choice = chosen_model(sample, seasons, noticing)
-    life, c_hat, (litter, litter_error) = choice.best, choice.c_hat, _litter(litters)
+        return _result(given_models(cells, noticing, texts, select), *_litter(litters))
+    return _result(chosen_model(cells, noticing), *_litter(litters))
 
-    quantities = Quantities(life, litter)
-    found = intervals(life, quantities, c_hat, litter_error)
+
+def _result(choice: ChosenLifeCycle, litter: float, litter_error: float) -> Result:
+    life, c_hat, quantities = choice.best, choice.c_hat, LifeQuantities(choice.best, litter)
+    found = ridge_intervals(life, quantities, c_hat, litter_error)
     old_age = quantities.shift_with_old_age(found.point)
     # Unseen old age is a bias of known sign, so it moves a limit by all of its size.
     lower, upper = found.lower + old_age.clip(max=0), found.upper + old_age.clip(min=0)
-    derived = len(quantities.derived)
     for rival in choice.rivals:
-        own = Quantities(rival, litter)
-        spanned = intervals(rival, own, c_hat, litter_error)
+        own = LifeQuantities(rival, litter)
+        spanned = ridge_intervals(rival, own, c_hat, litter_error)
         for row, name in enumerate(quantities.derived):
             other = own.derived.index(name if name in own.derived else "lambda")
             lower[row], upper[row] = (
                 min(lower[row], spanned.lower[other]),
                 max(upper[row], spanned.upper[other]),
             )
-    table = quantities.table.assign(
-        **{
-            part: quantities.unscaled(x)
-            for part, x in (("value", found.value), ("lower", lower), ("upper", upper))
-        }
-    )
-    table.loc[table["name"] == "natality", "upper"] = table["upper"].clip(
-        upper=litter * np.exp(Z_95 * litter_error)
-    )
+    found = replace(found, lower=lower, upper=upper)
+    parts = {part: quantities.unscaled(getattr(found, part)) for part in ("value", "lower", "upper")}
+    table = quantities.table.assign(**parts)
+    most = litter * np.exp(Z_95 * litter_error)
+    table.loc[table["name"] == "natality", "upper"] = table["upper"].clip(upper=most)
     table.loc[table["name"] == "birth_interval", "lower"] = table["lower"].clip(lower=1)
     table["se"] = (table["upper"] - table["lower"]) / (2 * Z_95)
 
-    estimates = [
-        *[Estimate("lambda", None)] * (not quantities.whole),
-        *(Estimate(**{str(k): v for k, v in row.items()}) for row in table.to_dict("records")),
-        *(
-            Years.of(life.model, life.point, life.information, name).estimate(NAMES[name], sigma)
-            for name, sigma in life.model.sigmas.items()
-        ),
-        *[Estimate("sigma_growth", quantities.sigma_growth)] * bool(quantities.whole and quantities.varying),
-        *[Estimate("litter", litter, litter * litter_error)] * (litter > 1),
-        Estimate("neg2loglik", life.neg2loglik),
-        Estimate("parameters", life.parameters),
-        Estimate("c_hat", c_hat),
-    ]
-    rates = table.iloc[derived:].assign(
-        label=lambda rows: (rows["name"] + " " + rows["group"].fillna("")).str.strip()
-    )
+    estimates = [] if quantities.whole else [Estimate("lambda", None)]
+    estimates += [Estimate(**{str(k): v for k, v in row.items()}) for row in table.to_dict("records")]
+    estimates += [life.season_effects(n).estimate(NAMES[n], sigma) for n, sigma in life.model.sigmas.items()]
+    if quantities.whole and quantities.varying:
+        estimates.append(Estimate("sigma_growth", quantities.sigma_growth))
+    if litter > 1:
+        estimates.append(Estimate("litter", litter, litter * litter_error))
+    about = {"neg2loglik": life.neg2loglik, "parameters": life.parameters, "c_hat": c_hat}
+    estimates += [Estimate(name, value) for name, value in about.items()]
+    tables = _tables(choice, quantities, found, table)
+    warnings = [f"The model chosen is {life.model.name}."] if len(choice.tried) > 1 else []
+    if c_hat > 1:
+        warnings.append(f"Intervals are widened for a c-hat of {c_hat:.3g}.")
+    warnings += [*life.cells.sample.notes, *doubts(life, quantities, found, old_age, tables["by_season"])]
+    for fault in misfit(life.tests, c_hat, "Try other formulas, such as by site with `estimate multistate`."):
+        warnings.append(fault.but(estimates=OF_BIRTHS) if fault.code == "misfit-habits" else fault)
+    return Result(estimates, tables, warnings, list(_ASSUMPTIONS))
+
+
+def _tables(
+    choice: ChosenLifeCycle, quantities: LifeQuantities, found: Intervals, estimates: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    life, sample = choice.best, choice.best.cells.sample
+    rates = estimates.iloc[len(quantities.derived) :].reset_index(drop=True)
+    changed = [NAMES[name] for name, formula in life.formulas.items() if "period" in formula.variables]
     tables = {
-        "rates": rates.reset_index(drop=True),
+        "rates": rates.assign(label=(rates["name"] + " " + rates["group"].fillna("")).str.strip()),
         "by_season": _by_season(life, found),
         "models": choice.tried,
         "model_fit": life.tests,
+        "periods": pd.DataFrame({"parameter": changed, "since": life.cells.calendar.change}),
+        "tuning": tuning.tuning_table(
+            *(tuning.PSEUDO_COUNTS[name] for name in life.formulas), *tuning.OF_LIFE_CYCLE
+        ),
     }
-    tables["periods"] = pd.DataFrame(
-        [(NAMES[name], life.change) for name, f in life.formulas.items() if "period" in f.variables],
-        columns=["parameter", "since"],
-    )
-    if quantities.whole:
-        schedule = quantities.schedule(found.point[:, None])
-        transitions, fecundity, shares = schedule.matrices(
-            max([sample.adult_age, *sample.recruitment_classes])
-        )
-        tables |= {
-            "elasticities": quantities.elasticities(found.point),
-            "transitions": transitions,
-            "fecundity": fecundity,
-            "stable": transitions[["stage"]].assign(stable_share=shares),
-        }
-    faults = misfit(life.tests, c_hat, "Try other formulas, such as by site with `estimate multistate`.")
-    warnings = [
-        *[f"The model chosen is {life.name}."] * (len(choice.tried) > 1),
-        *[f"Intervals are widened for a c-hat of {c_hat:.3g}."] * (c_hat > 1),
-        *sample.notes,
-        *doubts(life, quantities, replace(found, lower=lower, upper=upper), old_age, tables["by_season"]),
-        *(fault.but(estimates=OF_BIRTHS) if fault.code == "misfit-habits" else fault for fault in faults),
-    ]
-    return Result(estimates, tables, warnings, list(_ASSUMPTIONS))
+    if not quantities.whole:
+        return tables
+    last_age = max([sample.adult_age, *sample.recruitment_classes])
+    transitions, fecundity, shares = quantities.schedule(found.point[:, None]).matrices(last_age)
+    return tables | {
+        "elasticities": quantities.elasticities(found.point),
+        "transitions": transitions,
+        "fecundity": fecundity,
+        "stable": transitions[["stage"]].assign(stable_share=shares),
+    }
 
 
 def _litter(litters: pd.DataFrame | None) -> tuple[float, float]:
@@ -166,24 +164,20 @@ def _litter(litters: pd.DataFrame | None) -> tuple[float, float]:
     return mean, float(np.sqrt(count @ (young - mean) ** 2) / count.sum() / mean)
 
 
-def _by_season(life: Life, found: Intervals) -> pd.DataFrame:
+def _by_season(life: LifeCycleFit, found: Intervals) -> pd.DataFrame:
     """Of mothers, season by season, where a formula lets their rates change."""
     cells, parts = life.cells, [pd.DataFrame(columns=["parameter", "season", "value", "lower", "upper"])]
     for name, slot in (("phi", 1), ("breed", -1), ("p", 1)):
         design, part = life.model.designs[name], life.model.parts[name]
         if set(design.formula.variables) - set(OF_ANIMALS):
-            used = np.flatnonzero(cells.trellis.used(name, design.slots)[:, slot])
-            used = used[np.unique(cells.occasion[used], return_index=True)[1]]
-            rows: Floats = design.matrix[design.row.reshape(-1, design.slots)[used, slot]]
-            logit, reach = rows @ found.point[part], Z_95 * np.linalg.norm(rows @ found.spread[part], axis=1)
-            numbers = {"value": expit(logit), "lower": expit(logit - reach), "upper": expit(logit + reach)}
-            parts.append(
-                pd.DataFrame(
-                    {
-                        "parameter": NAMES[name],
-                        "season": cells.season_of(name, cells.occasion[used]),
-                        **numbers,
-                    }
-                )
+            used = np.flatnonzero(cells.trellis.used(name)[:, slot])
+            occasions, first = np.unique(cells.table["occasion"][used], return_index=True)
+            seasons = cells.calendar.seasons[occasions - (name == "phi")]
+            rows: Floats = design.matrix[design.rows[0][used[first], slot]]
+            logit, reach = (
+                rows @ found.point[part],
+                Z_95 * np.linalg.norm(rows @ found.covariance_root[part], axis=1),
             )
+            numbers = {"value": expit(logit), "lower": expit(logit - reach), "upper": expit(logit + reach)}
+            parts.append(pd.DataFrame({"parameter": NAMES[name], "season": seasons, **numbers}))
     return pd.concat(parts[1:] or parts, ignore_index=True)

@@ -8,110 +8,60 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.result import Floats
+from demogdb.estimators.core.tuning import PSEUDO_COUNTS
 from demogdb.estimators.hidden_markov.arrays import Numbers, exp
-from demogdb.estimators.hidden_markov.fitting import carried_over, climb, starts
-from demogdb.estimators.hidden_markov.formulas import Formula
+from demogdb.estimators.hidden_markov.fitting import Peak
+from demogdb.estimators.hidden_markov.formulas import Formula, parse
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit
-from demogdb.estimators.hidden_markov.model import Model, Term, counted
-from demogdb.estimators.hidden_markov.year_effects import DEVIATES, SHARES
-from demogdb.estimators.life_cycle.cells import Cells
+from demogdb.estimators.hidden_markov.model import KnownOutcomes, Model, Usual
+from demogdb.estimators.hidden_markov.search import carried_over, local_maximum, starts
+from demogdb.estimators.hidden_markov.year_effects import with_sigmas
+from demogdb.estimators.life_cycle.cells import LifeCells
 from demogdb.estimators.life_cycle.noticing import Noticing, Recording
 from demogdb.estimators.life_cycle.structure import SIGHTINGS
 
-# Fractions of a success and of a failure added for each coefficient. They keep a thin class off 0 and 1,
-# where it would have no standard error. Detection has hardly any, so that they cannot say how many births are
-# missed.
-_ADDED = {
-    "phi": 0.25,
-    "recruit": 0.25,
-    "breed": 0.1,
-    "cease": 0.1,
-    "p": 0.02,
-    "noticed": 0.02,
-    "recovery": 0.1,
-    "mixture_share": 0.5,
-}
-_USUAL = {
-    "phi": 1.8,
-    "recruit": -0.5,
-    "breed": 0.0,
-    "cease": -3.5,
-    "p": 0.3,
-    "noticed": 2.0,
-    "recovery": -2.0,
-    "mixture_share": 0.0,
-}
+_USUAL_LOGITS: Usual = {"phi": 1.8, "recruit": -0.5, "cease": -3.5, "noticed": 2.0, "recovery": -2.0}
 
 
 @dataclass(frozen=True)
-class Life:
-    """A model at its peak. `evidence` are the model's terms that are data, and not mere fractions added.
-
-    change: the first season of the later `period`.
-    """
-
-    cells: Cells
-    model: Model
-    point: Floats
-    change: int | None
+class LifeCycleFit(Peak[Model]):
+    cells: LifeCells
     recording: Recording
-    evidence: list[Term]
+
+    @property
+    def noticing(self) -> Noticing:
+        return self.recording.noticing
 
     @property
     def formulas(self) -> dict[str, Formula]:
-        return {name: design.formula for name, design in self.model.designs.items()}
+        return self.model.formulas_with()
 
-    @property
-    def name(self) -> str:
-        return " ".join(
-            f"{name}({formula})" for name, formula in self.formulas.items() if name != "mixture_share"
-        )
-
-    @property
-    def parameters(self) -> int:
-        return sum(len(design.columns) + bool(design.years) for design in self.model.designs.values())
-
-    @cached_property
-    def information(self) -> Floats:
-        return self.model.information(self.point)
-
-    @cached_property
-    def neg2loglik(self) -> float:
-        """Year effects are integrated out by Laplace's approximation."""
-        deviance, precision = (
-            2 * self.model.having(terms=self.evidence).cost(self.point)[0],
-            self.model.precision,
-        )
-        if (random := precision > 0).any():
-            deviance += np.linalg.slogdet(self.information[np.ix_(random, random)] / precision[random])[1]
-        return deviance
-
-    def score(self, c_hat: float) -> float:
+    def qaic(self, c_hat: float) -> float:
         return self.neg2loglik / c_hat + 2 * self.parameters
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         return goodness_of_fit(self.model, self.point, SIGHTINGS, "with young")
 
-    def at(self, model: Model, point: Floats, information: Floats) -> "Life":
-        other = replace(self, model=model, point=point)
-        other.__dict__["information"] = information
-        return other
+    def plus(self, cells: LifeCells | None = None, **terms: str) -> "LifeCycleFit":
+        """Fitted again with further terms, or with other states. Year effects keep their SDs."""
+        formulas = self.model.formulas_with(**terms)
+        return fit_life(cells or self.cells, self.noticing, formulas, self, self.model.sigmas)
+
+    def with_sigmas(self) -> "LifeCycleFit":
+        """With the SDs of its year effects estimated."""
+        if not self.model.sigmas:
+            return self
+        model, point, information = with_sigmas(self.model, self.point)
+        return replace(self, model=model, point=point, known_information=information)
 
     def rates(self, parameter: str, theta: Numbers, deviate: float | None = None) -> Numbers:
         """(ages from 1, slots, parameter vectors), averaged over seasons, or in a year so many SDs better."""
-        cells, model = self.cells, self.model
-        slots = len(cells.slots(parameter))
-        if parameter not in model.designs:
+        cells, slots = self.cells, len(self.cells.kinds_in(parameter))
+        if parameter not in self.model.designs:
             return np.zeros((cells.last_age, slots, theta.shape[1]))
-        design, own = model.designs[parameter], theta[model.parts[parameter]]
-        logits = design.logits(own * (np.arange(len(own)) < len(design.columns))[:, None])
-        sigma = model.sigmas.get(parameter, 0.0)
-        years = zip(DEVIATES, SHARES, strict=True) if sigma and deviate is None else [(deviate or 0.0, 1.0)]
-        chances = np.asarray(
-            sum(share / (1 + exp(-logits - sigma * z * design.exposure[:, None])) for z, share in years)
-        )
-        rows = design.row[len(cells.age) * slots :].reshape(-1, cells.last_age, slots)
+        chances = self.model.over_years(parameter, theta, lambda x: 1 / (1 + exp(-x)), deviate=deviate)
+        rows = self.model.designs[parameter].rows[-1].reshape(-1, cells.last_age, slots)
         rates: Numbers = chances[rows].mean(axis=0)
         if parameter == "recruit":
             rates *= cells.may_recruit(np.arange(1, cells.last_age + 1))[:, None, None]
@@ -119,55 +69,57 @@ class Life:
 
 
 def fit_life(
-    cells: Cells,
-    formulas: Mapping[str, Formula],
+    cells: LifeCells,
     noticing: Noticing,
-    near: Life | None = None,
-    change: int | None = None,
+    formulas: Mapping[str, Formula],
+    near: LifeCycleFit | None = None,
     sigmas: Mapping[str, float] | None = None,
-) -> Life:
-    used = {name: cells.trellis.used(name, len(cells.slots(name))) for name in formulas}
+) -> LifeCycleFit:
     designs = {
-        name: cells.design(name, formula, change) for name, formula in formulas.items() if used[name].any()
+        name: cells.reported_design(name, formula)
+        for name, formula in _completed(cells, formulas).items()
+        if cells.trellis.used(name).any()
     }
-    model = Model(cells.trellis, designs).having(sigmas=sigmas)
-    if near is not None and near.cells is cells:
+    model = Model(cells.trellis, designs, {**_USUAL_LOGITS, "p": (1.2, -0.8) if cells.mixture else 0.3})
+    model = model.having(sigmas=sigmas, terms=[_pseudo_counts(model)])
+    if near is not None and near.model.trellis is model.trellis:
         start = carried_over(model, near.model, near.point)
     else:
-        usual: dict[str, Floats | float] = dict(_USUAL)
-        if cells.mixture:
-            usual["p"] = by_class = np.zeros(len(designs["p"].matrix))
-            by_class[designs["p"].row] = np.resize(
-                np.repeat([1.2, -0.8], len(cells.kinds)), len(designs["p"].row)
-            )
-        start = next(starts(model, usual))
+        start = local_maximum(model, next(starts(model)), slope=0.3)
+    recording = Recording(noticing, _mothers_rates(cells, model, start))
+    model = model.having(terms=[*model.terms, recording])
+    return LifeCycleFit(model, local_maximum(model, start, slope=1e-2), cells, recording)
 
+
+def _completed(cells: LifeCells, formulas: Mapping[str, Formula]) -> dict[str, Formula]:
+    """With what the states need. Mothers of unknown age have no place on a slope, so they get a level."""
+    completed = {name: parse(f"{f}+aged") if "old" in f.variables else f for name, f in formulas.items()}
+    if cells.ceasing:
+        completed["cease"] = Formula()
+    if cells.mixture:
+        completed |= {"p": parse(f"{completed['p']}+mixture"), "mixture_share": parse("bred")}
+    return completed
+
+
+def _pseudo_counts(model: Model) -> KnownOutcomes:
+    """A weak beta prior, which keeps a thin class off 0 and 1, where it would have no standard error."""
     added = np.zeros(model.outcomes)
-    for name, design in designs.items():
+    for name, design in model.designs.items():
+        by_slot = enumerate(model.trellis.used(name).T)
         successes = np.unique(
-            np.concatenate(
-                [model.success(name, slot)[cell] for slot, cell in enumerate(used[name].T) if cell.any()]
-            )
+            np.hstack([model.success(name, slot)[used] for slot, used in by_slot if used.any()])
         )
-        added[np.append(successes, successes + 1)] = _ADDED[name] * len(design.columns) / len(successes)
-    if near is None or near.cells is not cells:
-        start = climb(model.having(terms=[counted(added)]), start, slope=0.3)[1]
-    recording = _recording(cells, model, start)
-    shares = recording.weights[1]
-    evidence = [counted(noticing.noticed * shares + noticing.overlooked * np.roll(shares, 1))]
-    if noticing.mother_seen + noticing.mother_missed:
-        evidence.append(recording.learned_late(noticing))
-    if noticing.yearlings_new:
-        evidence.append(recording.at_most(noticing))
-    model = model.having(terms=[counted(added), *evidence])
-    return Life(cells, model, climb(model, start, slope=1e-2)[1], change, recording, evidence)
+        added[np.append(successes, successes + 1)] = (
+            PSEUDO_COUNTS[name] * len(design.columns) / len(successes)
+        )
+    return KnownOutcomes(added, is_prior=True)
 
 
-def _recording(cells: Cells, model: Model, point: Floats) -> Recording:
-    """Each rate weighs as much as the mothers that it applied to."""
+def _mothers_rates(cells: LifeCells, model: Model, point: Floats) -> Floats:
+    """Weights for the outcomes of being seen and of being noticed, by the mothers that each applied to."""
     taken, weights = model.expected_outcomes(point), np.zeros((2, model.outcomes))
-    of_mothers = [("p", slot) for slot, kind in enumerate(cells.slots("p")) if kind == 0]
-    for row, rates in enumerate([of_mothers, [("noticed", slot) for slot in range(1 + cells.mixture)]]):
-        successes = np.unique([model.success(*rate)[:-1] for rate in rates])
+    for row, name in enumerate(("p", "noticed")):
+        slots = [slot for slot, kind in enumerate(cells.kinds_in(name)) if kind == 0]
+        successes = np.unique([model.success(name, slot) for slot in slots])
         weights[row, successes] = taken[successes] + taken[successes + 1]
-    return Recording(weights / weights.sum(axis=1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -8,13 +8,11 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from demogdb.common.result import Floats
-from demogdb.estimators.hidden_markov.arrays import Numbers, exp, log, times
-from demogdb.estimators.hidden_markov.model import Term
+from demogdb.estimators.core.tuning import NOTICING_HETEROGENEITY
+from demogdb.estimators.hidden_markov.arrays import Numbers, broadcast_like, exp, log, matmul
+from demogdb.estimators.hidden_markov.model import Score, Term
 
 _FEWEST_REPEATS = 10
-# Some young are easier to notice than others, which repeats barely show: the share missed is so much in
-# doubt.
-_UNEVEN = 0.15
 
 
 @dataclass(frozen=True)
@@ -69,73 +67,49 @@ def from_repeats(repeats: pd.DataFrame, unjudged: float) -> tuple[float, float]:
     scores = (costs(best + step) - costs(best - step)) / (2 * step)
     slope = (seasonal(best + step) - seasonal(best - step)) / (2 * step)
     variance = slope**2 * max(curvature, float(sighted @ scores**2)) / curvature**2
-    variance += (_UNEVEN * (1 - seasonal(best))) ** 2 + (unjudged / 2) ** 2
+    # Some young are easier to notice than others, which repeats barely show.
+    variance += (NOTICING_HETEROGENEITY * (1 - seasonal(best))) ** 2 + (unjudged / 2) ** 2
     share = seasonal(best) * (1 - unjudged)
     worth = share * (1 - share) / variance
     return share * worth, (1 - share) * worth
 
 
 @dataclass(frozen=True)
-class Recording:
-    """The mean chances that a mother is seen, and that her young then are.
+class Recording(Term):
+    """The likelihood of that evidence. A birth is recorded if the mother is seen and her young noticed.
 
-    Rows weigh the model's outcomes.
+    weights: two rows, which average the model's outcomes into those two chances.
     """
 
+    noticing: Noticing
     weights: Floats
 
-    def chances(self, logs: Numbers) -> tuple[Numbers, Numbers]:
-        """The two, and the chance of every outcome."""
-        every = exp(logs)
-        return times(self.weights, every), every
+    def log_share(self, logs: Numbers) -> Score:
+        """Of births that are recorded."""
+        chances = matmul(self.weights, exp(logs))
+        return Score(log(chances).sum(axis=0), matmul(self.weights.T, 1 / chances) * exp(logs))
 
-    def log_recorded(self, logs: Numbers) -> Numbers:
-        return np.asarray(log(self.chances(logs)[0]).sum(axis=0))
-
-    def learned_late(self, noticing: Noticing) -> Term:
-        """Of births missed at the time, the share in which the mother was seen, whatever share is learned."""
-        seen, missed = noticing.mother_seen, noticing.mother_missed
-
-        def term(logs: Numbers) -> tuple[Numbers, Numbers]:
-            (p, noticed), every = self.chances(logs)
-            not_p, not_noticed, unrecorded = (1 + 1e-12 - chance for chance in (p, noticed, p * noticed))
-            value = (
-                seen * np.log(p * not_noticed) + missed * np.log(not_p) - (seen + missed) * np.log(unrecorded)
-            )
-            by_both = (seen + missed) / unrecorded
-            slopes = np.array(
-                [seen / p - missed / not_p + by_both * noticed, by_both * p - seen / not_noticed]
-            )
-            return value, times(self.weights.T, slopes) * every
-
-        return term
-
-    def at_most(self, noticing: Noticing) -> Term:
-        """The share of yearlings known from birth is the share of births recorded (Lincoln-Petersen).
-
-        It is only a ceiling, since a yearling that was missed at birth may never be known for one.
-        """
-        known, new = noticing.yearlings_known, noticing.yearlings_new
-        ceiling = known / (known + new)
-
-        def term(logs: Numbers) -> tuple[Numbers, Numbers]:
-            chances, every = self.chances(logs)
-            share = chances[0] * chances[1]
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
+        known, every = self.noticing, exp(logs)
+        repeats = known.noticed * self.weights[1] + known.overlooked * np.roll(self.weights[1], 1)
+        p, noticed = matmul(self.weights, every)
+        not_p, not_noticed, unrecorded = (1 + 1e-12 - chance for chance in (p, noticed, p * noticed))
+        # Of births missed at the time, the mother was seen in a share p (1 - noticed) / (1 - p noticed),
+        # whatever share of them is learned later.
+        seen, missed = known.mother_seen, known.mother_missed
+        loglik = (
+            seen * np.log(p * not_noticed) + missed * np.log(not_p) - (seen + missed) * np.log(unrecorded)
+        )
+        by_share = (seen + missed) / unrecorded
+        if known.yearlings_new:
+            # The share of yearlings known from birth is the share of births recorded (Lincoln-Petersen).
+            # It is only a ceiling, since a yearling that was missed at birth may never be known for one.
+            old, new, share = known.yearlings_known, known.yearlings_new, p * noticed
+            ceiling = max(old / (old + new), 1e-12)
             above = share.real > ceiling
-            value = known * np.log(share / max(ceiling, 1e-12)) + new * np.log(
-                (1 + 1e-12 - share) / (1 - ceiling)
-            )
-            by_log = above * (known - new * share / (1 + 1e-12 - share))
-            return above * value, times(self.weights.T, by_log / chances) * every
-
-        return term
-
-    def held_at(self, target: float, tolerance: float) -> Term:
-        """A stiff spring that holds the log of the share of births recorded."""
-
-        def term(logs: Numbers) -> tuple[Numbers, Numbers]:
-            chances, every = self.chances(logs)
-            gap = (log(chances).sum(axis=0) - target) / tolerance
-            return -(gap**2) / 2, times(self.weights.T, -gap / tolerance / chances) * every
-
-        return term
+            loglik += above * (old * np.log(share / ceiling) + new * np.log(unrecorded / (1 - ceiling)))
+            by_share += above * (old / share - new / unrecorded)
+        slopes = np.array([seen / p - missed / not_p + by_share * noticed, by_share * p - seen / not_noticed])
+        return Score(
+            loglik + repeats @ logs, matmul(self.weights.T, slopes) * every + broadcast_like(repeats, logs)
+        )

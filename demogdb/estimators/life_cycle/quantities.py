@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.special import expit
 
 from demogdb.common.result import Floats, Ints
+from demogdb.estimators.core.life_table import mean_wait
 from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, jacobian
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, OLDEST
-from demogdb.estimators.life_cycle.demography import AGES, Schedule, mean_first_birth, with_old_age
-from demogdb.estimators.life_cycle.model import Life
+from demogdb.estimators.life_cycle.demography import AGES, LifeRates, with_old_age
+from demogdb.estimators.life_cycle.model import LifeCycleFit
 
 NAMES = {
     "phi": "survival",
@@ -28,28 +29,25 @@ _CHANCES = (*NAMES.values(), "adult_survival", "first_year_survival")
 _OF_LIFE = ("phi", "recruit", "breed")
 
 
-class Quantities:
+class LifeQuantities:
     """`table` has the name and group of each. Values are on a scale where errors are about normal."""
 
-    def __init__(self, life: Life, litter: float) -> None:
+    def __init__(self, life: LifeCycleFit, litter: float) -> None:
         self.life, self.litter = life, litter
         sample = life.cells.sample
         recruited = sample.recruits >= FEWEST_RECRUITS
         self.whole = recruited and sample.from_birth
         self.varying = [name for name in life.model.sigmas if name in _OF_LIFE]
-        self.derived = [
-            *[
-                name
-                for name in GROWTH_MEASURES
-                if self.whole and (self.varying or name != "stochastic_lambda")
-            ],
-            *["mean_age"] * recruited,
-            *("natality", "birth_interval", "adult_survival"),
-            *["first_year_survival"] * sample.from_birth,
-            *["needed_juvenile_survival"] * (not self.whole),
-        ]
+        given = dict.fromkeys(GROWTH_MEASURES, self.whole) | {
+            "stochastic_lambda": self.whole and bool(self.varying),
+            "mean_age": recruited,
+            **dict.fromkeys(("natality", "birth_interval", "adult_survival"), True),
+            "first_year_survival": sample.from_birth,
+            "needed_juvenile_survival": not self.whole,
+        }
+        self.derived = [name for name in given if given[name]]
         # DeMaster's mean runs to the oldest age seen; a short study must still take in the late breeders.
-        self._horizon = (
+        self.horizon = (
             min(max(sample.oldest_followed, 4 * sample.adult_age), OLDEST) if sample.recruits else 1
         )
         self._places = {name: self._groups(name) for name in NAMES if name in life.model.designs}
@@ -60,23 +58,24 @@ class Quantities:
 
     def _groups(self, parameter: str) -> tuple[Ints, list[str | None]]:
         """The places, among ages and slots, of the distinct rates that the histories bear on."""
-        cells, slots = self.life.cells, len(self.life.cells.slots(parameter))
-        cell, slot = np.nonzero(cells.trellis.used(parameter, slots))
-        age = np.where(cells.age[cell] > 0, cells.age[cell], cells.sample.adult_age + 1)
+        cells, slots = self.life.cells, len(self.life.cells.kinds_in(parameter))
+        cell, slot = np.nonzero(cells.trellis.used(parameter))
+        age = np.where(cells.table["age"][cell] > 0, cells.table["age"][cell], cells.sample.adult_age + 1)
         places = np.unique((age - 1) * slots + slot)
         names = [
             name
             for name in self.life.formulas[parameter].variables
             if name in OF_ANIMALS and name not in ("aged", "adult", "young")
         ]
-        ages = np.arange(1, cells.last_age + 1)
-        labels = cells.variables(parameter, names, np.ones_like(ages), ages, None).iloc[places]
+        labels = cells.frame(parameter, names, cells.places(parameter, cells.every_age(np.array([1])))).iloc[
+            places
+        ]
         if "old" in labels:
             labels["old"] = [f"age {cells.sample.adult_age + years:02.0f}" for years in labels["old"]]
         first = distinct_rows(labels)[1]
         return places[first], [":".join(map(str, row)) or None for row in labels.iloc[first].to_numpy()]
 
-    def schedule(self, theta: Numbers, **deviates: float) -> Schedule:
+    def schedule(self, theta: Numbers, **deviates: float) -> LifeRates:
         cells, sample = self.life.cells, self.life.cells.sample
         ages = AGES.clip(max=cells.last_age) - 1
         phi, recruit, breed = (self.life.rates(name, theta, deviates.get(name))[ages] for name in _OF_LIFE)
@@ -84,21 +83,21 @@ class Quantities:
         survival, birth = phi[:, slots], np.concatenate([recruit, breed, 0 * recruit], axis=1)
         if not sample.recruits:
             birth[:, 0] = 1
-        return Schedule(
+        return LifeRates(
             survival,
             birth,
             self.life.rates("cease", theta)[ages, 0],
             self.litter,
-            self._horizon,
+            self.horizon,
             None if self.whole else 1.0,
         )
 
     def log_mean_age(self, theta: Numbers) -> Numbers:
         """As among the `values`, without the cost of the rest."""
-        ages = AGES[: self._horizon].clip(max=self.life.cells.last_age) - 1
-        return np.log(mean_first_birth(self.life.rates("recruit", theta)[ages, 0]))[None]
+        ages = AGES[: self.horizon].clip(max=self.life.cells.last_age) - 1
+        return np.asarray(np.log(mean_wait(self.life.rates("recruit", theta)[ages, 0].T)))[None]
 
-    def _derived(self, schedule: Schedule) -> dict[str, Numbers]:
+    def _derived(self, schedule: LifeRates) -> dict[str, Numbers]:
         if self.whole:
             return schedule.quantities() | {
                 "stochastic_lambda": schedule.rate * np.exp(-(self.sigma_growth**2) / 2)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError
+from demogdb.estimators.core.tuning import BIRTHS_A_CLASS, BIRTHS_IN_LAST_CLASS, EARLIER_RECRUITS
 from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, Histories
 
 Labels = NDArray[np.str_]
@@ -21,8 +22,7 @@ _OLDEST_YOUNG = 3
 _FEW_UNSEXED = 0.03
 _FEWEST_DEATHS = 10
 _FEWEST_AT_BIRTH = 10
-_FIRST_BIRTHS_A_CLASS, _FIRST_BIRTHS_LAST_CLASS, _MOST_CLASSES = 8, 20, 6
-_EARLIER = 1.5
+_MOST_CLASSES = 6
 
 
 def quantile(values: Ints, counts: Floats, share: float) -> int:
@@ -31,7 +31,7 @@ def quantile(values: Ints, counts: Floats, share: float) -> int:
 
 
 @dataclass(frozen=True)
-class Sample:
+class FollowedFemales:
     """Each history begins either too young to have bred, or with a birth.
 
     So no female's earlier life has to be guessed. `age` is at that beginning, and NaN if not known exactly.
@@ -100,14 +100,14 @@ class Sample:
         """
         if not self.recruits:
             return []
-        last = min(1 - _FIRST_BIRTHS_LAST_CLASS / self.recruits, 0.9)
-        later = int(np.clip((last - 0.1) * self.recruits // _FIRST_BIRTHS_A_CLASS, 0, _MOST_CLASSES - 2))
+        last = min(1 - BIRTHS_IN_LAST_CLASS / self.recruits, 0.9)
+        later = int(np.clip((last - 0.1) * self.recruits // BIRTHS_A_CLASS, 0, _MOST_CLASSES - 2))
         starts = {
             quantile(*self.first_births, share) + (share == 0.1)
             for share in np.linspace(0.1, last, later + 1)
         }
         youngest = self.youngest or 1
-        earliest = max(youngest - round(_EARLIER * youngest / self.recruits), 1)
+        earliest = max(youngest - round(EARLIER_RECRUITS * youngest / self.recruits), 1)
         return sorted({earliest, *(age for age in starts if age <= self.first_births[0].max())})
 
     @cached_property
@@ -131,7 +131,7 @@ class Sample:
         return float(self.mother_seasons[np.isnan(self.age)].sum() / self.mother_seasons.sum())
 
 
-def take_sample(histories: Histories) -> Sample:
+def take_sample(histories: Histories) -> FollowedFemales:
     notes: list[str] = []
     times = np.arange(histories.events.shape[1], dtype=float)
     sex = np.asarray(histories.animals.get("sex", ["female"] * len(histories.counts)), dtype=str)
@@ -161,7 +161,7 @@ def take_sample(histories: Histories) -> Sample:
     animals = histories.animals
     if RECOVERED in animals and histories.counts[animals[RECOVERED] >= 0].sum() < _FEWEST_DEATHS:
         histories = replace(histories, animals=animals.drop(columns=RECOVERED))
-    sample = Sample(
+    sample = FollowedFemales(
         histories, animals["age"].to_numpy(dtype=float), animals["entry"].to_numpy(dtype=str), youngest, notes
     )
     notes += _all_female(sample)
@@ -191,7 +191,7 @@ def _entries(sex: Labels, young: Bools, counts: Floats, notes: list[str]) -> tup
     return np.where(young, labels if alike else "unsexed", "mother"), np.ones(len(sex))
 
 
-def _all_female(sample: Sample) -> list[str]:
+def _all_female(sample: FollowedFemales) -> list[str]:
     """A file of females with no column for sex looks like a study in which no male comes back."""
     if not sample.recruits or not (sample.entry[sample.young] == "unsexed").all():
         return []
@@ -206,15 +206,6 @@ def _all_female(sample: Sample) -> list[str]:
         return []
     told = (
         f"{mothers / total:.0%} of the unsexed young that reached breeding age gave birth. Half were taken "
-        "to be "
-        "male; if only females were followed, the young fare worse than this says."
+        "to be male; if only females were followed, the young fare worse than this says."
     )
-    return [
-        Caution(
-            "no-males",
-            "doubtful",
-            told,
-            "Import each animal's sex.",
-            [*OF_GROWTH, "mean_age"],
-        )
-    ]
+    return [Caution("no-males", "doubtful", told, "Import each animal's sex.", [*OF_GROWTH, "mean_age"])]

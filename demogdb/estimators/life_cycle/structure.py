@@ -11,7 +11,7 @@ SIGHTINGS = EVENTS[2:]
 
 def kinds_of(longest_rest: int, ceasing: bool, males: bool) -> list[str | int]:
     """The living states, whose places are the slots of `phi` and `p`. A number is seasons since a birth."""
-    return [WAITING, *range(longest_rest + 1), *[CEASED] * ceasing, *[MALE] * males]
+    return [WAITING, *range(longest_rest + 1), *([CEASED] if ceasing else []), *([MALE] if males else [])]
 
 
 def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
@@ -21,7 +21,7 @@ def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
     """
     living = [(kind, own) for own in range(classes) for kind in kinds]
     longest = max(kind for kind in kinds if isinstance(kind, int))
-    found = ["found"] * deaths
+    found = ["found"] if deaths else []
     female = 0.5 if MALE in kinds else 1.0
     entry: list[Step] = [{START: {WAITING: female, MALE: 1 - female, 0: 1.0}}]
     if classes == 1:
@@ -73,5 +73,6 @@ def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
             {**seen, "dead": {"missed": 1.0}},
             {("bred", own): either(Rate("noticed", own), "with young", "alone") for own in range(classes)},
         ],
+        at_departure=("phi", "recovery"),
         never_unobserved=tuple(found),
     )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from demogdb.common.result import Bools, Floats
 from demogdb.errors import NotEstimableError
+from demogdb.estimators.core.newton import Surface
 from demogdb.estimators.lifespan.longevity import percentile_or_bound
 from demogdb.estimators.mortality.curve import Siler
-from demogdb.estimators.mortality.risk import Risk, Surface, risk_within, to_points, weighted_sum
-from demogdb.estimators.mortality.search import Problem
+from demogdb.estimators.mortality.risk import Risk, risk_within, to_points, weighted_sum
+from demogdb.estimators.mortality.search import SilerProblem
 from demogdb.estimators.sampling.samples import OLDEST_AGE, AgedSample, Spans
 
 FEWEST_ANIMALS = 20
@@ -179,12 +180,12 @@ class AgeEvidence:
         return AgeLikelihood(ages, sample.members(ages), sample.count, self.span, self.of_deaths, self.growth)
 
     @cached_property
-    def problem(self) -> Problem:
+    def problem(self) -> SilerProblem:
         mean_age = float(self.sample.count @ self.sample.first) / self.size - self.youngest
-        return Problem((self.likelihood,), (self.sample.count[None],), self.span, 20, 1 / (mean_age + 1))
+        return SilerProblem((self.likelihood,), (self.sample.count[None],), self.span, 20, 1 / (mean_age + 1))
 
     @property
-    def exact(self) -> Problem:
+    def exact(self) -> SilerProblem:
         return self.problem
 
     def expected_under(self, table: Siler) -> AgeLikelihood:

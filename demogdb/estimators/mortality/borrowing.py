@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from demogdb.common.result import Z_95, Floats, Ints
+from demogdb.estimators.core.newton import Surface
 from demogdb.estimators.mortality.curve import MODEL_TABLES, Siler
-from demogdb.estimators.mortality.risk import LOGGED, Surface, to_points
-from demogdb.estimators.mortality.search import Problem, best_of
+from demogdb.estimators.mortality.risk import LOGGED, to_points
+from demogdb.estimators.mortality.search import SilerProblem, best_of
 
 # Three tables vary in only two directions. Each of these features gets a spread of its own as well.
 _FEATURES = np.array(
@@ -49,7 +50,7 @@ def prior_from_tables(centre: Siler | None, longevity: float, span: float) -> Pr
     return Prior(mean * scale + LOGGED * np.log(span / longevity), root * scale[:, None])
 
 
-def stepwise(problem: Problem, table: Siler) -> tuple[Floats, Ints, Floats]:
+def stepwise(problem: SilerProblem, table: Siler) -> tuple[Floats, Ints, Floats]:
     """Free whichever parameter helps most, for as long as the gain is significant at 5%.
 
     For each data set: the point, and the step that freed each parameter (0 if none) with its chi-square.

@@ -16,7 +16,7 @@ from demogdb.estimators.mortality import curve, fitting
 from demogdb.estimators.mortality.ages import AgeEvidence, sampled_classes
 from demogdb.estimators.mortality.curve import Siler
 from demogdb.estimators.mortality.fill import plan_fill
-from demogdb.estimators.mortality.fitting import Evidence, Fit
+from demogdb.estimators.mortality.fitting import Evidence, SilerFit
 from demogdb.estimators.mortality.histories import HistoryEvidence
 from demogdb.estimators.mortality.risk import tidy_rates, to_points
 from demogdb.estimators.mortality.summary import describe_curve, describe_fit
@@ -186,13 +186,13 @@ def _birth_rates(data: pd.DataFrame) -> dict[float, float]:
     return dict(zip(means.index, means, strict=True))
 
 
-def _fit(evidence: Evidence, table: Siler | None, borrow: Borrowing | None, longevity: float) -> Fit:
+def _fit(evidence: Evidence, table: Siler | None, borrow: Borrowing | None, longevity: float) -> SilerFit:
     if borrow == "prior":
         return fitting.fit_with_prior(evidence, table, longevity)
     if table is None:
         return fitting.fit_freely(evidence, longevity)
     if borrow is None:
-        return Fit(evidence, to_points(table.rates, evidence.span), 0, warnings=[_NOT_AN_ESTIMATE])
+        return SilerFit(evidence, to_points(table.rates, evidence.span), 0, warnings=[_NOT_AN_ESTIMATE])
     return fitting.fit_pooled(evidence, table) if borrow == "pool" else fitting.fit_stepwise(evidence, table)
 
 

@@ -8,7 +8,7 @@ from demogdb.common.result import Bools, Floats, Ints
 from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.mortality.ages import AgeEvidence
-from demogdb.estimators.mortality.search import Problem, best_of
+from demogdb.estimators.mortality.search import SilerProblem, best_of
 
 # The paper's first guess at yearly survival through the filled ages.
 FIRST_GUESS = 0.95
@@ -28,7 +28,7 @@ class Fill:
     filled: Bools
     newborns: Floats | None
 
-    def run(self, problem: Problem, starts: Floats) -> tuple[Floats, Floats, Ints]:
+    def run(self, problem: SilerProblem, starts: Floats) -> tuple[Floats, Floats, Ints]:
         """For each data set: the fitted point, the completed counts, and the rounds taken."""
         term, counts = self.evidence.likelihood, self._guessed(problem.counts[0])
         points = best_of(replace(problem, counts=(counts,)), starts)[0]
@@ -43,7 +43,7 @@ class Fill:
             moving = moving[(np.abs(counts[moving] - old) > SETTLED * old).any(axis=1)]
         return points, counts, rounds
 
-    def resampled(self, generator: np.random.Generator, size: int) -> Problem:
+    def resampled(self, generator: np.random.Generator, size: int) -> SilerProblem:
         """Only the animals that were really aged are resampled."""
         observed = replace(self.evidence.likelihood, counts=self.evidence.sample.count * ~self.filled)
         return replace(self.evidence.problem, counts=(observed.resample(generator, size),))
@@ -67,7 +67,7 @@ def plan_fill(evidence: AgeEvidence, ages: list[int], birth_rates: dict[float, f
     """Age 0, if it is listed or was not sampled, is the sum of n(x+1) B(x) wherever birth rates are known."""
     sample = evidence.sample
     from_births = any(birth_rates.values()) and (0 in ages or evidence.youngest > 0)
-    wanted = np.array(sorted({*ages, *[0] * from_births}), dtype=float)
+    wanted = np.array(sorted({*ages, 0} if from_births else set(ages)), dtype=float)
     replaced = sample.members(wanted).sum(axis=1) > 0
     if (replaced & (sample.first < sample.last)).any():
         raise NotEstimableError(

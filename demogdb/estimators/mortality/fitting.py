@@ -22,7 +22,7 @@ from demogdb.estimators.mortality.search import (
     NESTED,
     PRECISE,
     ROUGH,
-    Problem,
+    SilerProblem,
     best_of,
     fit_nested,
     held_by,
@@ -33,7 +33,7 @@ Evidence = AgeEvidence | HistoryEvidence
 
 
 @dataclass(frozen=True)
-class Fit:
+class SilerFit:
     """point: the curve, in the coordinates of `evidence.problem`. free: how many parameters the data set.
 
     redraw: points for so many resampled data sets. profiled: the likelihood that gives parameter intervals.
@@ -43,7 +43,7 @@ class Fit:
     point: Floats
     free: int
     redraw: Callable[[np.random.Generator, int], Floats] | None = None
-    profiled: Problem | None = None
+    profiled: SilerProblem | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -55,11 +55,11 @@ def _require_enough(evidence: Evidence) -> None:
         )
 
 
-def _redraw(problem: Problem, point: Floats, generator: np.random.Generator, size: int) -> Floats:
+def _redraw(problem: SilerProblem, point: Floats, generator: np.random.Generator, size: int) -> Floats:
     return refit(problem.resampled(generator, size), point)
 
 
-def fit_freely(evidence: Evidence, longevity: float) -> Fit:
+def fit_freely(evidence: Evidence, longevity: float) -> SilerFit:
     _require_enough(evidence)
     problem = evidence.problem
     fits = fit_nested(problem)
@@ -78,46 +78,51 @@ def fit_freely(evidence: Evidence, longevity: float) -> Fit:
             f"The simpler {models['model'][0]} model has the lowest AICc, so these data do not show all "
             "three of Siler's risks. See the table of models."
         )
-    return Fit(evidence, point, 5, partial(_redraw, problem, point), problem, {"models": models}, warnings)
+    return SilerFit(
+        evidence, point, 5, partial(_redraw, problem, point), problem, {"models": models}, warnings
+    )
 
 
-def _polished(problem: Problem, model: str, point: Floats) -> tuple[Floats, float]:
+def _polished(problem: SilerProblem, model: str, point: Floats) -> tuple[Floats, float]:
     held = held_by(NESTED[model])
     tolerance = PRECISE if model == "siler" else ROUGH
     points, values = best_of(problem, point[None], held, tolerance=tolerance)
     return points[0], float(values[0])
 
 
-def _fit_with(evidence: Evidence, borrowed: Likelihood) -> Fit:
+def _fit_with(evidence: Evidence, borrowed: Likelihood) -> SilerFit:
     problem = evidence.problem.adding(borrowed)
     point = fit_nested(problem)["siler"][0]
-    return Fit(evidence, point, 5, partial(_redraw, problem, point), problem)
+    return SilerFit(evidence, point, 5, partial(_redraw, problem, point), problem)
 
 
-def fit_pooled(evidence: Evidence, table: Siler) -> Fit:
+def fit_pooled(evidence: Evidence, table: Siler) -> SilerFit:
     return _fit_with(evidence, evidence.expected_under(table))
 
 
-def fit_with_prior(evidence: Evidence, centre: Siler | None, longevity: float) -> Fit:
+def fit_with_prior(evidence: Evidence, centre: Siler | None, longevity: float) -> SilerFit:
     return _fit_with(evidence, prior_from_tables(centre, longevity, evidence.span))
 
 
-def _redraw_stepwise(problem: Problem, table: Siler, generator: np.random.Generator, size: int) -> Floats:
+def _redraw_stepwise(
+    problem: SilerProblem, table: Siler, generator: np.random.Generator, size: int
+) -> Floats:
     return stepwise(problem.resampled(generator, size), table)[0]
 
 
-def fit_stepwise(evidence: Evidence, table: Siler) -> Fit:
+def fit_stepwise(evidence: Evidence, table: Siler) -> SilerFit:
     point, step, gain = (part[0] for part in stepwise(evidence.problem, table))
     steps = pd.DataFrame({"step": step, "parameter": PARAMETERS, "chi_square": gain})[step > 0]
     held = ", ".join(name for name, freed in zip(PARAMETERS, step, strict=True) if not freed)
-    return Fit(
+    return SilerFit(
         evidence,
         point,
         len(steps),
         partial(_redraw_stepwise, evidence.problem, table),
         tables={"steps": steps.sort_values("step", ignore_index=True)},
         warnings=[f"These parameters keep the model table's values and are not estimates: {held}."]
-        * bool(held),
+        if held
+        else [],
     )
 
 
@@ -125,7 +130,7 @@ def _redraw_filled(fill: Fill, point: Floats, generator: np.random.Generator, si
     return fill.run(fill.resampled(generator, size), point[None])[0]
 
 
-def fit_filled(fill: Fill) -> Fit:
+def fit_filled(fill: Fill) -> SilerFit:
     sample, problem = fill.evidence.sample, fill.evidence.problem
     _require_enough(replace(fill.evidence, sample=sample.where(~fill.filled)))
     _, counts, rounds = (part[0] for part in fill.run(problem, problem.many_starts))
@@ -151,4 +156,6 @@ def fit_filled(fill: Fill) -> Fit:
             f"The fill had not settled after {MOST_ROUNDS} rounds. Fill fewer ages, or use --ages."
         )
     table = pd.DataFrame({"age": ages.astype(np.int64), "n": counts[fill.filled], "rounds": rounds})
-    return Fit(completed, point, 5, partial(_redraw_filled, fill, point), None, {"filled": table}, warnings)
+    return SilerFit(
+        completed, point, 5, partial(_redraw_filled, fill, point), None, {"filled": table}, warnings
+    )

@@ -8,9 +8,10 @@ import pandas as pd
 
 from demogdb.common.result import Floats, Ints
 from demogdb.errors import NotEstimableError
+from demogdb.estimators.core.newton import Surface
 from demogdb.estimators.mortality.curve import Siler, cumulative_hazard
-from demogdb.estimators.mortality.risk import Surface, risk_within, to_rates, weighted_sum
-from demogdb.estimators.mortality.search import Problem, fit_nested, refit
+from demogdb.estimators.mortality.risk import risk_within, to_rates, weighted_sum
+from demogdb.estimators.mortality.search import SilerProblem, fit_nested, refit
 from demogdb.estimators.sampling.samples import Lives
 
 FEWEST_DEATHS = 5
@@ -113,15 +114,15 @@ class HistoryEvidence:
         return frame[(expected > 1e-9) | (observed > 0)]
 
     @cached_property
-    def problem(self) -> Problem:
+    def problem(self) -> SilerProblem:
         """On few cells however many the animals: exact in whole seasons, and finely grouped otherwise."""
         lives = self.lives
         terms = (self._yearly(),) if lives.whole_seasons else self._grouped()
         level = max(lives.weight[lives.died].sum(), 0.5) / (lives.weight @ (lives.exit - lives.entry))
-        return Problem((), (), self.span, 20 if lives.whole_seasons else 1000, level).adding(*terms)
+        return SilerProblem((), (), self.span, 20 if lives.whole_seasons else 1000, level).adding(*terms)
 
     @cached_property
-    def exact(self) -> Problem:
+    def exact(self) -> SilerProblem:
         """On every life as it was given."""
         lives, dead = self.lives, self.lives.died
         if lives.whole_seasons:

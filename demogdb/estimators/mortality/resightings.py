@@ -12,17 +12,18 @@ from demogdb.common import parallel
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.hidden_markov import trellis
-from demogdb.estimators.hidden_markov.arrays import codes_of
-from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
-from demogdb.estimators.hidden_markov.design import Design
-from demogdb.estimators.hidden_markov.fitting import climb, starts
-from demogdb.estimators.hidden_markov.formulas import parse
+from demogdb.estimators.hidden_markov.cells import Cells
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, misfit, overdispersion
 from demogdb.estimators.hidden_markov.model import Model
+from demogdb.estimators.hidden_markov.search import local_maximum, starts
 from demogdb.estimators.mortality.curve import MODEL_TABLES, cumulative_hazard
 from demogdb.estimators.mortality.summary import describe_curve
-from demogdb.estimators.resight.histories import UNSURVEYED, Histories, read_histories, require_resightings
+from demogdb.estimators.resight.histories import (
+    Histories,
+    occasion_times,
+    read_histories,
+    require_resightings,
+)
 from demogdb.estimators.resight.reporting import ASSUMPTIONS
 from demogdb.estimators.resight.structures import one_state
 from demogdb.estimators.sampling.severity import by_size
@@ -61,7 +62,7 @@ def _logits(rates: Floats, ages: Floats) -> Floats:
 
 
 def siler_from_resightings(
-    table: pd.DataFrame, *, longevity: float | None, replicates: int, seed: int
+    table: pd.DataFrame, *, longevity: float | None, replicates: int, seed: int, intervals: str | None = None
 ) -> Result:
     """`table` has `ch`, `freq` and the `age` at first sighting.
 
@@ -71,9 +72,9 @@ def siler_from_resightings(
     exact = histories.animals["age"].notna().to_numpy() & ~histories.age_is_minimum
     left_out, histories = histories.counts[~exact].sum(), histories.where(exact)
     require_resightings(histories)
-    model, ages = _by_age(histories)
+    model, ages = _by_age(histories, occasion_times(intervals, histories.events.shape[1]))
     oldest = int(ages[-1]) + 1
-    point = next(starts(model, {"phi": 1.5, "p": 0.0}))
+    point = next(starts(model))
     rates = np.array([0.3, 0.05, 0.01, 1.0, 3 / oldest])
     cost, point = _at_best_detection(model, ages, rates, point)
     scattered = [
@@ -99,20 +100,12 @@ def siler_from_resightings(
         f"The curve has {outliving:.0%} of the animals outliving the oldest seen, so life expectancy is "
         "largely extrapolated."
     )
-    warnings = [
-        *[f"Animals of no exact age are left out ({left_out:.0f})."] * bool(left_out),
-        *[
-            Caution(
-                "extrapolated",
-                by_size(outliving, _MANY_OUTLIVE, _MOST_OUTLIVE),
-                told,
-                "More seasons will settle it.",
-                "life_expectancy",
-            )
-        ]
-        * (outliving > _MANY_OUTLIVE),
-        *misfit(tests, overdispersion(tests), "Compare `estimate survival --auto`."),
-    ]
+    warnings: list[str] = [f"Animals of no exact age are left out ({left_out:.0f})."] if left_out else []
+    if severity := by_size(outliving, _MANY_OUTLIVE, _MOST_OUTLIVE):
+        warnings.append(
+            Caution("extrapolated", severity, told, "More seasons will settle it.", "life_expectancy")
+        )
+    warnings += misfit(tests, overdispersion(tests), "Compare `estimate survival --auto`.")
     return Result(
         [*curve.estimates, Estimate("loglik", -cost)],
         curve.tables
@@ -125,33 +118,24 @@ def siler_from_resightings(
     )
 
 
-def _by_age(histories: Histories) -> tuple[Model, Floats]:
+def _by_age(histories: Histories, times: Floats) -> tuple[Model, Floats]:
     """The model with a survival for each age, and those ages. The old that were never seen share the last."""
-    occasions = np.arange(histories.events.shape[1])
-    rows, when = np.nonzero(occasions > histories.first[:, None])
-    every = histories.ages(occasions.astype(float))
-    oldest = int(every[np.arange(len(every)), histories.last].max())
-    age = (every[rows, when] - 1).clip(max=oldest).astype(np.int64)
-    cell, first = codes_of(when, age)
-    cells = np.full(histories.events.shape, -1)
-    cells[rows, when], cells[np.arange(len(cells)), histories.first] = cell, len(first)
-    events = np.where(histories.events == UNSURVEYED, UNOBSERVED, histories.events)
-    followed = trellis.Histories(events, cells, histories.end, histories.counts, np.ones(len(first) + 1))
-    paths = trellis.Trellis(one_state(("phi", "p")), followed)
-    first = np.append(first, first[0])
-    stage = np.searchsorted(_DETECTION_AGES, age[first] + 1, side="right")
-    frame = pd.DataFrame({"age": age[first], "time": when[first], "stage": stage}).astype("category")
-    if frame["age"].nunique() < _FEWEST_AGES:
+    ages = np.floor(histories.ages(times) + 1e-9).astype(np.int64)
+    oldest = ages[np.arange(len(ages)), histories.last].max()
+    # Survival is from the age on the occasion before.
+    before = np.maximum(np.arange(ages.shape[1]) - 1, histories.first[:, None])
+    age = np.take_along_axis(ages, before, axis=1).clip(max=oldest)
+    traits = {"age": age, "stage": np.searchsorted(_DETECTION_AGES, age + 1, side="right")}
+    cells = Cells(
+        one_state({"phi": {}, "p": {}}), histories.encounters(), histories.calendar(0, times), traits
+    )
+    model = cells.model(phi="age", p="time+stage")
+    if model.designs["phi"].has_data.sum() < _FEWEST_AGES:
         raise NotEstimableError(
             f"Animals of known age were followed over fewer than {_FEWEST_AGES} ages.",
             "Use `estimate survival --phi age`, which needs no curve.",
         )
-    formulas = {"phi": "age", "p": "time+stage"}
-    designs = {
-        name: Design(name, parse(text, name), frame, paths.used(name, 1).ravel(), 1)
-        for name, text in formulas.items()
-    }
-    return Model(paths, designs), np.unique(age).astype(float)
+    return model, np.unique(cells.table["age"]).astype(float)
 
 
 class _Detection(Model):
@@ -165,7 +149,8 @@ class _Detection(Model):
 
 def _at_best_detection(model: Model, ages: Floats, rates: Floats, point: Floats) -> tuple[float, Floats]:
     start = model.nearest({"phi": _logits(rates, ages), "p": model.logits(point)["p"].clip(-6, 6)})
-    return climb(_Detection(model.trellis, model.designs), start, slope=1e-3)
+    point = local_maximum(_Detection(model.trellis, model.designs), start, slope=1e-3)
+    return model.cost(point)[0], point
 
 
 def _surface(model: Model, ages: Floats, point: Floats) -> _Surface:

@@ -11,14 +11,12 @@ from typing import Protocol
 import numpy as np
 
 from demogdb.common.result import Floats
+from demogdb.estimators.core.newton import Surface
 
 A1, A2, A3, B1, B3 = range(5)
 LOGGED = np.array([True, False, True, True, False])
 # The logarithm that stands for a level of 0.
 ABSENT = -60.0
-
-# Values, gradients and Hessians, one for each point.
-Surface = tuple[Floats, Floats, Floats]
 
 
 def to_rates(points: Floats, span: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Newton's method within bounds, on many starts and many resampled data sets at once."""
+"""Searching for Siler's curve, from many starts and for many resampled data sets at once."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,8 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from demogdb.common.result import Bools, Floats, Ints
-from demogdb.estimators.mortality.risk import A1, A2, A3, ABSENT, B1, B3, Likelihood, Surface
+from demogdb.common.result import Z_95, Bools, Floats, Ints
+from demogdb.estimators.core.newton import Surface, newton
+from demogdb.estimators.core.profile import profile_limits
+from demogdb.estimators.mortality.risk import A1, A2, A3, ABSENT, B1, B3, Likelihood, to_rates
 
 # The senescent risk may grow by this many powers of e over the data's span. In people it grows by about 10.
 STEEPEST_SENESCENCE = 30.0
@@ -22,12 +24,11 @@ NESTED = {
     "siler": (A1, A2, A3, B1, B3),
 }
 
-_MOST_STEPS = 200
 _POINTS_AT_ONCE = 400
 
 
 @dataclass(frozen=True)
-class Problem:
+class SilerProblem:
     """A sum of log likelihoods, each with one row of counts for every data set.
 
     span: the age, in years, that is 1 to the likelihoods.
@@ -47,11 +48,11 @@ class Problem:
         lower = np.array([ABSENT, 0, ABSENT, np.log(0.01), 0])
         return lower, np.array([fastest + 3, 20 * self.span, fastest, fastest, STEEPEST_SENESCENCE])
 
-    def adding(self, *terms: Likelihood) -> "Problem":
+    def adding(self, *terms: Likelihood) -> "SilerProblem":
         counts = [term.counts[None] for term in terms]
         return replace(self, terms=(*self.terms, *terms), counts=(*self.counts, *counts))
 
-    def resampled(self, generator: np.random.Generator, size: int) -> "Problem":
+    def resampled(self, generator: np.random.Generator, size: int) -> "SilerProblem":
         return replace(self, counts=tuple(term.resample(generator, size) for term in self.terms))
 
     def surface(self, points: Floats, sets: Ints) -> Surface:
@@ -87,63 +88,17 @@ class Problem:
 
 
 def climb(
-    problem: Problem, starts: Floats, held: Bools, sets: Ints, tolerance: float
+    problem: SilerProblem, starts: Floats, held: Bools, sets: Ints, tolerance: float
 ) -> tuple[Floats, Floats]:
     """The local maximum above each start, and its value. Coordinates that are `held` do not move."""
-    lower, upper = problem.bounds
-    points = np.where(held, starts, np.clip(starts, lower, upper))
-    radius = np.ones(len(points))
-    moving = np.arange(len(points))
-    with np.errstate(all="ignore"):
-        value, gradient, hessian = _finite(problem.surface(points, sets))
-        for _ in range(_MOST_STEPS):
-            here, slope = points[moving], gradient[moving]
-            blocked = np.where(here <= lower, -1, here >= upper)
-            step, promise = _step(slope, hessian[moving], held[moving], blocked, radius[moving])
-            going = (promise > tolerance) & (radius[moving] > 1e-9)
-            moving, here, step = moving[going], here[going], step[going]
-            if not len(moving):
-                break
-            room = np.where(step == 0, np.inf, (np.where(step > 0, upper, lower) - here) / step)
-            step *= np.minimum(1, room.min(axis=1, keepdims=True) * (1 + 1e-9))
-            trial = np.where(held[moving], here, np.clip(here + step, lower, upper))
-            found = _finite(problem.surface(trial, sets[moving]))
-            better = found[0] >= value[moving]
-            kept = moving[better]
-            points[kept] = trial[better]
-            value[kept], gradient[kept], hessian[kept] = (part[better] for part in found)
-            shrunk = np.minimum(radius[moving], np.abs(step).max(axis=1)) / 3
-            radius[moving] = np.where(better, np.minimum(radius[moving] * 2, 8), shrunk)
-    return points, value
-
-
-def _finite(surface: Surface) -> Surface:
-    value, gradient, hessian = surface
-    broken = ~np.isfinite(value + hessian.sum(axis=(1, 2)))
-    value[broken], gradient[broken], hessian[broken] = -np.inf, 0, 0
-    return value, gradient, hessian
-
-
-def _step(
-    gradient: Floats, hessian: Floats, held: Bools, blocked: Ints, radius: Floats
-) -> tuple[Floats, Floats]:
-    """An uphill step of at most `radius` along each principal axis, and the gain that a full one promises."""
-    free = ~held & (blocked * gradient <= 0)
-    curvature, axes = np.linalg.eigh(hessian * (free[:, :, None] & free[:, None, :]))
-    pull = ((gradient * free)[:, None, :] @ axes)[:, 0]
-    stiffness = np.abs(curvature) + 1e-12
-    step = (axes @ (pull / np.hypot(stiffness, pull / radius[:, None]))[:, :, None])[:, :, 0] * free
-    promise = (pull**2 / np.hypot(stiffness, pull)).sum(axis=1)
-    outward = blocked * step > 0
-    again = outward.any(axis=1)
-    if again.any():
-        narrowed = (~free | outward)[again]
-        step[again] = _step(gradient[again], hessian[again], narrowed, blocked[again], radius[again])[0]
-    return step, promise
+    points, (values, _, _) = newton(
+        lambda points, rows: problem.surface(points, sets[rows]), starts, tolerance, problem.bounds, held
+    )
+    return points, values
 
 
 def best_of(
-    problem: Problem,
+    problem: SilerProblem,
     starts: Floats,
     held: Bools | bool = False,
     sets: Ints | None = None,
@@ -165,7 +120,7 @@ def held_by(free: Sequence[int]) -> Bools:
     return ~np.isin(np.arange(5), free)
 
 
-def fit_nested(problem: Problem) -> dict[str, tuple[Floats, float]]:
+def fit_nested(problem: SilerProblem) -> dict[str, tuple[Floats, float]]:
     """Each nested model's best point and value. A risk that adds nothing to Siler's is set to exactly 0."""
     nothing = np.array([ABSENT, 0, ABSENT, 0, 0])
     held = np.array([held_by(free) for free in NESTED.values()])
@@ -182,6 +137,34 @@ def fit_nested(problem: Problem) -> dict[str, tuple[Floats, float]]:
     return {name: (points[index], float(values[index])) for name, index in zip(NESTED, best, strict=True)}
 
 
-def refit(problem: Problem, near: Floats) -> Floats:
+def refit(problem: SilerProblem, near: Floats) -> Floats:
     """The best point for each data set, starting from the original fit and from a spread of others."""
     return best_of(problem, np.vstack([near, problem.few_starts]))[0]
+
+
+def rate_limits(problem: SilerProblem, point: Floats) -> tuple[Floats, Floats]:
+    """The profile likelihood limits of the five rates: 0 and infinity where the data set none."""
+    parameter, edges = np.tile(np.arange(5), 2), np.concatenate(problem.bounds)
+    summit = best_of(problem, point[None])[1][0]
+
+    def held_fit(limits: Ints, targets: Floats, starts: Floats) -> tuple[Floats, Floats, Floats]:
+        held = (np.arange(5) == parameter[limits, None])[:, None]
+        starts = np.hstack([starts, np.tile(problem.few_starts, (len(limits), 1, 1))])
+        found, value = best_of(problem, np.where(held, targets[:, None, None], starts), held, 0 * limits)
+        return targets, 2 * (summit - value), found
+
+    estimates = point[parameter]
+    # A level of 0 lies far down the log scale, and the way up from it is flat until near 1.
+    estimates[[5 + A1, 5 + A3]] = np.maximum(point[[A1, A3]], -3)
+    # The likelihood may have a second summit, so a limit is sought only where the edge itself is ruled out.
+    unlimited = held_fit(np.arange(10), edges, np.tile(point, (10, 1, 1)))[1] < Z_95**2
+    estimates = np.where(unlimited, edges, estimates)
+    hessian = problem.surface(point[None], np.zeros(1, dtype=np.int64))[2][0]
+    se = np.sqrt(np.abs(np.diag(np.linalg.pinv(hessian))))[parameter]
+    shares = np.clip(Z_95 * se / (np.abs(edges - estimates) + 1e-9), 1e-3, 0.1)
+    found = profile_limits(held_fit, point, estimates, estimates + shares * (edges - estimates), edges, 0.03)
+    rates = to_rates(np.where(np.eye(5)[parameter], found[:, None], point), problem.span)[
+        range(10), parameter
+    ]
+    limits, best = np.where(found == edges, np.repeat([0, np.inf], 5), rates), to_rates(point, problem.span)
+    return np.minimum(limits[:5], best), np.maximum(limits[5:], best)

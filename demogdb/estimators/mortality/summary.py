@@ -9,11 +9,11 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Floats, Result
 from demogdb.estimators.lifespan.life_table import life_table_of
 from demogdb.estimators.mortality.curve import PARAMETERS, Siler, cumulative_hazard, life_expectancy
-from demogdb.estimators.mortality.fitting import Fit
+from demogdb.estimators.mortality.fitting import SilerFit
 from demogdb.estimators.mortality.goodness import tests_of_fit
 from demogdb.estimators.mortality.histories import HistoryEvidence
-from demogdb.estimators.mortality.profile import profile_limits
 from demogdb.estimators.mortality.risk import B1, B3
+from demogdb.estimators.mortality.search import rate_limits
 from demogdb.estimators.sampling.samples import OLDEST_AGE
 from demogdb.estimators.sampling.severity import by_size
 
@@ -66,7 +66,7 @@ def describe_curve(rates: Floats, longevity: float, youngest: int, oldest: int) 
     return Result(estimates, tables, warnings * bool(youngest))
 
 
-def describe_fit(fit: Fit, rates: Floats, longevity: float, *, from_birth: bool) -> Result:
+def describe_fit(fit: SilerFit, rates: Floats, longevity: float, *, from_birth: bool) -> Result:
     """`from_birth`: a model table supplies the ages that the data lack."""
     evidence, problem = fit.evidence, fit.evidence.exact
     oldest = int(np.ceil(evidence.span)) - 1
@@ -76,7 +76,7 @@ def describe_fit(fit: Fit, rates: Floats, longevity: float, *, from_birth: bool)
     curve = describe_curve(rates, longevity, first, max(first, last))
     estimates, warnings = list(curve.estimates), [*curve.warnings, *fit.warnings]
     if fit.profiled is not None and len(rates) > 1:
-        limits = np.column_stack(profile_limits(fit.profiled, fit.point)) * longevity
+        limits = np.column_stack(rate_limits(fit.profiled, fit.point)) * longevity
         for index, (name, (lower, upper)) in enumerate(zip(PARAMETERS, limits, strict=True)):
             # A few draws run far along a ridge, so the spread is that of the middle 68%. On a boundary, or
             # with no limit, it would only reflect where the search stops.
@@ -102,7 +102,7 @@ def describe_fit(fit: Fit, rates: Floats, longevity: float, *, from_birth: bool)
                 f"The curve fits poorly (p = {goodness['p'].min():.2g}), most of all at age "
                 f"{worst['age']:g}: {worst['observed']:.0f} observed, {worst['expected']:.1f} expected. The "
                 "intervals assume a good fit.",
-                "If some ages were under-sampled, leave them out with --ages." * (not known_lives),
+                "If some ages were under-sampled, leave them out with --ages." if not known_lives else "",
             )
         )
     outliving = np.exp(-np.diff(cumulative_hazard(rates[0], [evidence.youngest, evidence.span]))[0])
@@ -139,7 +139,7 @@ def describe_fit(fit: Fit, rates: Floats, longevity: float, *, from_birth: bool)
     return Result(estimates, tables, warnings)
 
 
-def _misfit_matters(fit: Fit, curve: Result) -> bool:
+def _misfit_matters(fit: SilerFit, curve: Result) -> bool:
     """Whether the curve's years lived differ from those observed by more than their error."""
     if not isinstance(fit.evidence, HistoryEvidence):
         return True
@@ -149,7 +149,7 @@ def _misfit_matters(fit: Fit, curve: Result) -> bool:
     return bool(gap > (expectancy.se or 0.02 * (expectancy.value or 0)))
 
 
-def _boundaries(fit: Fit, rates: Floats) -> list[str]:
+def _boundaries(fit: SilerFit, rates: Floats) -> list[str]:
     zero = [name for name, rate in zip(PARAMETERS[:3], rates, strict=False) if rate == 0]
     upper = fit.evidence.problem.bounds[1]
     steepest = [

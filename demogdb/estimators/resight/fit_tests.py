@@ -9,7 +9,7 @@ from scipy.special import chdtrc, chdtri, ndtr
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.estimators.hidden_markov.arrays import distinct_rows
 from demogdb.estimators.resight.histories import KNOWN, UNSURVEYED, Histories
-from demogdb.estimators.resight.study import Study
+from demogdb.estimators.resight.study import ResightCells
 from demogdb.estimators.sampling.exact_tests import fisher_p
 
 LEVEL = 0.05
@@ -52,7 +52,7 @@ _MEANINGS = {
 }
 
 
-def fit_tests(study: Study) -> pd.DataFrame:
+def fit_tests(study: ResightCells) -> pd.DataFrame:
     """A row for each test, for each group of animals and for all together (a blank group).
 
     Animals are compared only with those that the formulas give the same rates, numeric covariates apart.
@@ -140,7 +140,7 @@ def _component(table: Floats) -> Floats:
     return np.array([statistic, table.shape[1] - 1, sign * np.sqrt(statistic)])
 
 
-def memory_test(study: Study) -> float:
+def memory_test(study: ResightCells) -> float:
     """Whether breeding at the last sighting predicts breeding at the next, beyond the state now.
 
     A Mantel-Haenszel z over seasons, present states and groups; positive if females keep their habits.

@@ -1,6 +1,6 @@
 """A table of `ch`, `freq` and covariates, checked and turned into a matrix of events."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,9 @@ import pandas as pd
 
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import DemogdbError, NotEstimableError, UsageError
+from demogdb.estimators.hidden_markov.cells import Calendar
+from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
+from demogdb.estimators.hidden_markov.trellis import Encounters
 from demogdb.estimators.sampling.columns import counts
 
 # An event of KNOWN + s is a sighting in state s.
@@ -52,6 +55,22 @@ class Histories:
     def sightings(self) -> int:
         return int(self.counts @ (self.events >= UNCERTAIN).sum(axis=1))
 
+    def encounters(self, events: Ints | None = None, found: int = 1) -> Encounters:
+        """For the engine, with these events in place of its own, and the event `found` for a known death."""
+        events = np.where(self.events == UNSURVEYED, UNOBSERVED, self.events if events is None else events)
+        if RECOVERED in self.animals:
+            dead = np.flatnonzero((self.animals[RECOVERED] >= 0) & ~self.removed)
+            events[dead, self.end[dead]] = found
+        return Encounters(events, self.first, self.end, self.counts)
+
+    def calendar(self, first_season: int, times: Floats, covariates: pd.DataFrame | None = None) -> Calendar:
+        """`covariates` has a column `season`."""
+        if covariates is not None and ("season" not in covariates or covariates["season"].duplicated().any()):
+            raise DemogdbError("The season covariates need a column `season`, with each season once.")
+        by_season = pd.DataFrame() if covariates is None else covariates.set_index("season")
+        surveyed = (self.events != UNSURVEYED).any(axis=0)
+        return Calendar(first_season + np.arange(len(surveyed)), surveyed, times[: len(surveyed)], by_season)
+
     def where(self, kept: Bools) -> "Histories":
         animals = self.animals[kept].reset_index(drop=True)
         return Histories(self.events[kept], self.counts[kept], self.removed[kept], animals, self.states)
@@ -62,6 +81,7 @@ class Histories:
     def ages(self, times: Floats) -> Floats:
         """Each animal's age on each occasion; NaN if unknown."""
         given = self.animals.get("age", pd.Series(np.nan, index=self.animals.index))
+        times = times[: self.events.shape[1]]
         ages: Floats = given.to_numpy(dtype=float)[:, None] + times - times[self.first, None]
         return ages
 
@@ -74,7 +94,7 @@ class Histories:
         """Begin each history at its first allowed sighting, and leave out those with none."""
         usable = allowed & (self.events >= UNCERTAIN)
         start = np.argmax(usable, axis=1)
-        early = (np.arange(len(times)) < start[:, None]) & (self.events >= UNCERTAIN)
+        early = (np.arange(usable.shape[1]) < start[:, None]) & (self.events >= UNCERTAIN)
         animals = self.animals
         if "age" in animals:
             animals = animals.assign(age=self.ages(times)[np.arange(len(start)), start])
@@ -139,6 +159,22 @@ def _letters(table: pd.DataFrame) -> Ints:
     return text.astype(f"U{lengths[0]}").view(np.uint32).reshape(len(text), -1).astype(np.int64)
 
 
+def occasion_times(intervals: str | Sequence[float] | None, occasions: int) -> Floats:
+    """Years from the first occasion to each, and to one a year after the last."""
+    if intervals is None:
+        return np.arange(occasions + 1, dtype=float)
+    try:
+        lengths = np.array(intervals.split(",") if isinstance(intervals, str) else intervals, dtype=float)
+    except ValueError:
+        lengths = np.array([])
+    if lengths.shape != (occasions - 1,) or not np.all((lengths > 0) & (lengths <= 100)):
+        raise UsageError(
+            f"--intervals takes {occasions - 1} positive numbers separated by commas: the years between "
+            f"each of the {occasions} occasions and the next, unsurveyed ones included."
+        )
+    return np.cumsum([0.0, *lengths, 1.0])
+
+
 def from_age(histories: Histories, times: Floats, min_age: float | None) -> tuple[Histories, list[str]]:
     """Leave out the sightings of animals known to be younger, with a note on those whose age is not known."""
     if min_age is None:
@@ -149,8 +185,8 @@ def from_age(histories: Histories, times: Floats, min_age: float | None) -> tupl
     young = (ages < min_age) & ~histories.age_is_minimum[:, None]
     unsure = ~(ages[np.arange(len(ages)), histories.first] >= min_age) & ~young.any(axis=1)
     count = histories.counts[unsure].sum()
-    note = f"Animals of no exact age ({count:.0f}) are taken to be at least {min_age:g}."
-    return histories.beginning_at(~young, times), [note] * bool(unsure.any())
+    notes = [f"Animals of no exact age ({count:.0f}) are taken to be at least {min_age:g}."] if count else []
+    return histories.beginning_at(~young, times), notes
 
 
 def with_recoveries(histories: Histories) -> Histories:

@@ -1,16 +1,15 @@
 """Standard errors and intervals for one fitted model, with boundary and confounded rates flagged."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from demogdb.common.result import Z_95, Bools, Floats
+from demogdb.common.result import Z_95, Bools, Floats, Ints
+from demogdb.estimators.core.profile import one_by_one, profile_limits
 from demogdb.estimators.hidden_markov.arrays import jacobian
-from demogdb.estimators.hidden_markov.fitting import Fit, off_boundary
-from demogdb.estimators.hidden_markov.year_effects import for_few_seasons
+from demogdb.estimators.hidden_markov.fitting import Fit
+from demogdb.estimators.hidden_markov.search import held_maximum, off_boundary
 from demogdb.estimators.resight.handover import angle
 from demogdb.estimators.resight.model import StudyModel
 from demogdb.estimators.resight.quantities import ADULT, Quantities
@@ -20,10 +19,11 @@ _MOVES = 1e-3
 # Past this standard error on the logit scale, the likelihood is too skewed for a symmetric interval.
 _SKEWED = 1.0
 _EDGE_LOGIT = 9.0
+_GIVE = 0.05
 
 
 @dataclass(frozen=True)
-class Judged:
+class RealEstimates:
     """An entry for each quantity: NaN throughout if confounded, and with no `se` if fixed or on a boundary.
 
     `errors` times its transpose is the covariance. `profiled` marks the profile likelihood intervals.
@@ -37,27 +37,29 @@ class Judged:
     profiled: Bools
 
 
-def judge(fit: Fit[StudyModel], quantities: Quantities, c_hat: float, *, alone: bool) -> Judged:
+def confidence_intervals(
+    fit: Fit[StudyModel], quantities: Quantities, c_hat: float, *, alone: bool
+) -> RealEstimates:
     """A model that is not `alone`, such as a part of an average, is spared most of the profiling."""
 
-    def at(point: Floats) -> tuple[Floats, Floats, Floats]:
-        value, slopes = jacobian(lambda theta: quantities.values(fit.model, theta), point, quantities.size)
-        value = value.clip(1e-14, 1 - 1e-14)
-        return value, slopes, slopes / (value * (1 - value))[:, None]
+    def rates(theta: Floats) -> Floats:
+        return quantities.values(fit.model, theta)
 
-    value, slopes, logit_slopes = at(fit.point)
-    ordinary, _, ordinary_slopes = at(fit.ordinary)
-    fixed = ~ordinary_slopes.any(axis=1)
+    found = fit.errors_of(rates, c_hat, quantities.size)
+    value = _inside(found.value)
+    logit_slopes = found.slopes / (value * (1 - value))[:, None]
+    generic, generic_slopes = jacobian(rates, fit.generic_point, quantities.size)
+    generic_slopes /= (_inside(generic) * (1 - _inside(generic)))[:, None]
+    fixed = ~generic_slopes.any(axis=1)
     confounded = ~quantities.determined(fit.model)
-    confounded |= np.linalg.norm(ordinary_slopes @ fit.ridges, axis=1) > 1e-6
+    confounded |= np.linalg.norm(generic_slopes @ fit.ridges, axis=1) > 1e-6
     margin = np.minimum(value, 1 - value)
-    adrift = (np.linalg.norm(logit_slopes @ fit.flat, axis=1) > _MOVES) | (margin < 1e-9)
-    vague = np.linalg.norm(logit_slopes @ fit.spread, axis=1) > 3 * _SKEWED
-    boundary = (adrift | vague) & (margin < _NEAR_BOUNDARY) & ~fixed
-    confounded = (confounded | (adrift & ~boundary)) & ~fixed
+    unidentified = (np.linalg.norm(logit_slopes @ fit.flat, axis=1) > _MOVES) | (margin < 1e-9)
+    vague = np.linalg.norm(logit_slopes @ fit.covariance_root, axis=1) > 3 * _SKEWED
+    boundary = (unidentified | vague) & (margin < _NEAR_BOUNDARY) & ~fixed
+    confounded = (confounded | (unidentified & ~boundary)) & ~fixed
 
-    errors = np.sqrt(c_hat) * slopes @ fit.spread
-    errors *= for_few_seasons(fit.model, fit.spread, errors / np.sqrt(c_hat))[:, None]
+    errors = found.errors * found.widening[:, None]
     se = np.linalg.norm(errors, axis=1)
     logit_se = se / (value * (1 - value))
     lower, upper = (expit(logit(value) + sign * Z_95 * logit_se) for sign in (-1, 1))
@@ -70,21 +72,19 @@ def judge(fit: Fit[StudyModel], quantities: Quantities, c_hat: float, *, alone: 
         limit[skewed] = np.sin((angle(value) + sign * reach).clip(0, np.pi / 2))[skewed] ** 2
     profiled = (boundary | (skewed & alone)) & ~confounded
     # A standard error treats a rate on its boundary as known, and so would an average that holds it.
-    holds_boundary = boundary.any() & (np.linalg.norm(ordinary_slopes @ fit.flat, axis=1) > _MOVES)
+    holds_boundary = boundary.any() & (np.linalg.norm(generic_slopes @ fit.flat, axis=1) > _MOVES)
     name = quantities.table["parameter"].to_numpy()
     profiled |= np.isin(name, ["mean_survival", ADULT]) & holds_boundary & ~confounded
     # These lie along a ridge that a standard error cannot see.
     profiled |= np.isin(name, ["natality", "pup_detection"]) & ~confounded & ~fixed
-    profile = _Profile(fit, quantities, c_hat)
-    # Quantities equal at an arbitrary point are one function, or complements, and share their limits.
-    limits: dict[float, tuple[float, float]] = {}
-    for row in map(int, np.flatnonzero(profiled)):
-        key, complement = round(ordinary[row], 12), round(1 - ordinary[row], 12)
-        if complement in limits:
-            limits[key] = 1 - limits[complement][1], 1 - limits[complement][0]
-        if key not in limits:
-            limits[key] = profile.limit(row, value[row], -1), profile.limit(row, value[row], 1)
-        lower[row], upper[row] = limits[key]
+    # Quantities equal at a generic point are one function, or complements, and share their limits.
+    rows, flipped = np.flatnonzero(profiled), generic[profiled] > 0.5
+    _, first, same = np.unique(
+        np.minimum(generic, 1 - generic)[rows].round(12), return_index=True, return_inverse=True
+    )
+    guesses = np.where(boundary, value + np.array([[-0.05], [0.05]]), [lower, upper])[:, rows[first]]
+    limits = _profiled(fit, quantities, c_hat, rows[first], value[rows[first]], guesses)[:, same]
+    lower[rows], upper[rows] = np.where(flipped == flipped[first][same], limits, 1 - limits[::-1])
     confounded |= boundary & (lower == 0) & (upper == 1)
 
     errors[boundary | confounded] = 0
@@ -92,78 +92,45 @@ def judge(fit: Fit[StudyModel], quantities: Quantities, c_hat: float, *, alone: 
     value[fixed] = lower[fixed] = upper[fixed] = value[fixed].round(12)
     for numbers in (value, se, lower, upper):
         numbers[confounded] = np.nan
-    return Judged(value, se, lower, upper, errors, profiled & ~confounded)
+    return RealEstimates(value, se, lower, upper, errors, profiled & ~confounded)
 
 
-class _Profile:
-    """A profile likelihood limit is the most extreme value that the data do not reject."""
+def _inside(rates: Floats) -> Floats:
+    return rates.clip(1e-14, 1 - 1e-14)
 
-    def __init__(self, fit: Fit[StudyModel], quantities: Quantities, c_hat: float) -> None:
-        self.fit, self.quantities = fit, quantities
-        self.drop = c_hat * Z_95**2 / 2
-        # In these coordinates the likelihood is about equally steep in all directions.
-        self.axes = fit.axes / np.sqrt(np.maximum(fit.curvatures, 1))
-        self.inside = off_boundary(fit.model, fit.point)
-        loose = fit.axes[:, fit.curvatures < 1]
-        self.start = fit.point + loose @ (loose.T @ (self.inside - fit.point))
 
-    def limit(self, row: int, value: float, sign: int) -> float:
-        """The lower (-1) or upper (1) limit. If the search fails, the end of the range stands in for it."""
-        end = float(sign > 0)
-        if value == end:
-            return end
-        if self._reaches_edge(row, sign):
-            return end
-        for start in (self.start, self.inside, self.fit.point):
-            extreme = self._search(row, sign, start)
-            if extreme is not None and extreme > _EDGE_LOGIT - 1e-3:
-                return end
-            if extreme is not None and sign * (expit(sign * extreme) - value) > 1e-7:
-                return float(expit(sign * extreme))
-        return end
+def _profiled(
+    fit: Fit[StudyModel], quantities: Quantities, c_hat: float, rows: Ints, values: Floats, guesses: Floats
+) -> Floats:
+    """Lower and upper limits. They are sought on the arcsine scale, and held on the logit scale."""
+    if not len(rows):
+        return np.zeros((2, 0))
+    model, least = fit.model, fit.model.cost(fit.point)[0]
+    curvatures, axes = np.linalg.eigh(fit.information)
+    information, loose = (axes * np.maximum(curvatures, 1)) @ axes.T, axes[:, curvatures < 1]
 
-    def _reaches_edge(self, row: int, sign: int) -> bool:
-        """Whether the data allow the end of the range even with the other rates left as they are."""
-        quantity, point = self.quantities.with_slope(self.fit.model, row), self.fit.point
-        rate, slope = quantity(point)
-        rate = np.clip(rate, 1e-14, 1 - 1e-14)
-        slope = slope / (rate * (1 - rate))
-        edge = point + slope * (sign * (_EDGE_LOGIT + 1) - logit(rate)) / max(float(slope @ slope), 1e-12)
-        allowed = self.fit.model.cost(edge)[0] < self.fit.cost + self.drop
-        return bool(allowed and sign * logit(np.clip(quantity(edge)[0], 1e-14, 1 - 1e-14)) > _EDGE_LOGIT)
+    def held_fit(limit: int, target: float, start: Floats) -> tuple[float, float, Floats]:
+        rate = quantities.with_slope(model, rows[limit % len(rows)])
 
-    def _search(self, row: int, sign: int, start: Floats) -> float | None:
-        fit, model = self.fit, self.fit.model
-        quantity = self.quantities.with_slope(model, row)
-        latest: dict[bytes, tuple[Any, ...]] = {}
+        def its_logit(point: Floats) -> tuple[float, Floats]:
+            value, slope = rate(point)
+            value = np.clip(value, 1e-14, 1 - 1e-14)
+            return logit(value), slope / (value * (1 - value))
 
-        def at(z: Floats) -> tuple[Any, ...]:
-            """How far out the rate is and the room left by each constraint, both with their gradients."""
-            if z.tobytes() not in latest:
-                point = start + self.axes @ z
-                rate, slope = quantity(point)
-                rate = np.clip(rate, 1e-14, 1 - 1e-14)
-                reach, by_z = sign * logit(rate), sign * slope @ self.axes / (rate * (1 - rate))
-                cost, gradient = model.cost(point)
-                room = np.array([fit.cost + self.drop - cost, _EDGE_LOGIT - reach])
-                latest.clear()
-                latest[z.tobytes()] = reach, by_z, room, -np.array([gradient @ self.axes, by_z])
-            return latest[z.tobytes()]
-
-        # Scaled so, a quadratic likelihood would have its limit at the first point tried.
-        outwards = at(np.zeros(model.size))[1]
-        scale = np.sqrt(2 * self.drop) / max(float(np.linalg.norm(outwards)), 1e-3)
-        bound: Any = {"type": "ineq", "fun": lambda z: at(z)[2], "jac": lambda z: at(z)[3]}
-
-        def objective(z: Floats) -> tuple[float, Floats]:
-            return -scale * at(z)[0], -scale * at(z)[1]
-
-        found = minimize(
-            objective,
-            scale * outwards,
-            jac=True,
-            method="SLSQP",
-            constraints=bound,
-            options={"ftol": 1e-5, "maxiter": 200},
+        # A rate that has reached 0 or 1 has no slope to leave it by.
+        start = start + loose @ (loose.T @ (off_boundary(model, start) - start))
+        along = its_logit(start)[1] / _GIVE
+        held = information + np.outer(along, along)
+        point = held_maximum(model, its_logit, logit(np.sin(target) ** 2), _GIVE, start, held, 1e-3)
+        return (
+            float(np.arcsin(np.sqrt(expit(its_logit(point)[0])))),
+            2 * (model.cost(point)[0] - least) / c_hat,
+            point,
         )
-        return -float(found.fun) / scale if found.success else None
+
+    edges = np.repeat(angle(expit(np.array([-_EDGE_LOGIT, _EDGE_LOGIT]))), len(rows))
+    estimates, first = (
+        angle(x.clip(0, 1)).clip(*edges[[0, -1]]) for x in (np.tile(values, 2), guesses.ravel())
+    )
+    found = profile_limits(one_by_one(held_fit), fit.point, estimates, first, edges, 0.02)
+    return np.where(found == edges, edges > 1, np.sin(found) ** 2).reshape(2, -1)

@@ -1,53 +1,44 @@
 """One formula for each parameter of a study: its fit, and the rates that are reported."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from demogdb.common.result import Floats
 from demogdb.estimators.hidden_markov.arrays import Numbers, exp
 from demogdb.estimators.hidden_markov.design import Design
-from demogdb.estimators.hidden_markov.fitting import Fit, fit_model, settle, starts
-from demogdb.estimators.hidden_markov.model import Model
-from demogdb.estimators.hidden_markov.year_effects import DEVIATES, SHARES, laplace, with_sigmas
-from demogdb.estimators.resight.study import Study
+from demogdb.estimators.hidden_markov.fitting import Fit, finished, fit_model
+from demogdb.estimators.hidden_markov.model import Model, Usual
+from demogdb.estimators.hidden_markov.year_effects import FEW_PARAMETERS, marginal_maximum
+from demogdb.estimators.resight.study import ResightCells
 
-_USUAL_LOGITS = {"phi": 1.0, "psi": -1.0, "classified": 1.0, "recovery": -1.0, "fidelity": 1.5}
+_USUAL_LOGITS: Usual = {"phi": 1.0, "psi": -1.0, "classified": 1.0, "recovery": -1.0, "fidelity": 1.5}
 
 
 class StudyModel(Model):
-    def __init__(self, study: Study, designs: Mapping[str, Design]) -> None:
-        names = (f"{name}({design.formula})" for name, design in designs.items() if name != "mixture_share")
-        super().__init__(study.trellis, designs, " ".join(names))
+    def __init__(self, study: ResightCells, designs: Mapping[str, Design]) -> None:
+        super().__init__(
+            study.trellis, designs, {**_USUAL_LOGITS, "p": (1.0, -1.5) if study.mixture else 0.0}
+        )
         self.study = study
 
-    @property
-    def usual(self) -> dict[str, Floats | float]:
-        usual: dict[str, Floats | float] = {name: _USUAL_LOGITS.get(name, 0.0) for name in self.designs}
-        if "mixture_share" in self.designs:
-            design = self.designs["p"]
-            usual["p"] = by_class = np.zeros(len(design.matrix))
-            by_class[design.row] = np.resize([1.0, -1.5], len(design.row))
-        return usual
-
     def fit(self) -> Fit["StudyModel"]:
-        if self.sigmas:
-            model, point, _ = with_sigmas(self, next(starts(self, self.usual)))
-            return laplace(self._named(settle(model, point, self.usual)))
         # Only models with hidden states are prone to lesser peaks.
-        plain = len(self.trellis.structure.states) == 2
-        return self._named(fit_model(self, self.usual, fewest_starts=2 if plain else 4))
+        fit = self._named(fit_model(self, fewest_starts=2 if len(self.trellis.structure.states) == 2 else 4))
+        if self.sigmas and (self.precision == 0).sum() <= FEW_PARAMETERS:
+            return Fit(*marginal_maximum(fit.model, fit.point, fit.information), fit.settled)
+        return fit
 
     def _named(self, fit: Fit["StudyModel"]) -> Fit["StudyModel"]:
         """The two classes of a mixture can trade places, and the first is to be the one seen more."""
         if "mixture_share" not in self.designs:
             return fit
-        logits, (high, low) = self.logits(fit.point), self.designs["p"].row.reshape(-1, 2).T
+        logits, (high, low) = self.logits(fit.point), np.vstack(self.designs["p"].rows).T
         if logits["p"][high].mean() >= logits["p"][low].mean():
             return fit
         logits["p"][high], logits["p"][low] = logits["p"][low], logits["p"][high]
         logits["mixture_share"] *= -1
-        return settle(fit.model, self.nearest(logits), self.usual, found_twice=fit.settled)
+        return finished(fit.model, self.nearest(logits), found_twice=fit.settled)
 
 
 class Rates:
@@ -74,20 +65,14 @@ class Rates:
         if name not in model.designs:
             shape = (len(study.shown.steps[cells]), *[len(study.states)] * (1 + (name == "psi")))
             return np.ones((*shape, self._theta.shape[1]))
-        design, own = model.designs[name], self._theta[model.parts[name]]
-        rows = design.row[-len(study.shown.steps) * design.slots :].reshape(-1, design.slots)[cells]
+        rows = model.designs[name].rows[-1][cells]
         needed, place = np.unique(rows, return_inverse=True)
-        place = place.reshape(rows.shape)
-        if not (self._long_run and design.years):
-            return self._chances(name, design.logits(own, needed), place)
-        typical = design.logits(own * (np.arange(len(own)) < len(design.columns))[:, None], needed)
-        years = (
-            self._chances(name, typical + model.sigmas[name] * z * design.exposure[needed, None], place)
-            for z in DEVIATES
-        )
-        return np.asarray(sum(share * rates for share, rates in zip(SHARES, years, strict=True)))
+        chances = partial(self._chances, name, place.reshape(rows.shape))
+        if self._long_run:
+            return model.over_years(name, self._theta, chances, needed)
+        return chances(model.designs[name].logits(self._theta[model.parts[name]], needed))
 
-    def _chances(self, name: str, logits: Numbers, place: Numbers) -> Numbers:
+    def _chances(self, name: str, place: Numbers, logits: Numbers) -> Numbers:
         study, batch = self._model.study, logits.shape[1]
         if name in ("psi", "initial"):
             odds: Numbers = np.ones((len(place), len(study.labels(name)), batch), dtype=logits.dtype)

@@ -16,17 +16,17 @@ from demogdb.estimators.resight.histories import (
     UNCERTAIN,
     Histories,
     from_age,
+    occasion_times,
     read_histories,
     require_resightings,
 )
 from demogdb.estimators.resight.reporting import ASSUMPTIONS, analyse, check_c_hat
 from demogdb.estimators.resight.selection import candidates_of
-from demogdb.estimators.resight.study import BREEDING_STATES, Study
+from demogdb.estimators.resight.study import BREEDING_STATES, ResightCells
 from demogdb.estimators.resight.variables import (
     DEFAULT_AGE_CLASSES,
     DEFAULT_MARKING_CLASSES,
     Variables,
-    occasion_times,
     parse_classes,
 )
 
@@ -102,21 +102,16 @@ def estimate_multistate(
         formulas["classified"] = classified
     candidates = candidates_of(formulas | ({"initial": initial} if initial else {}), select=select)
     bounds = parse_classes(age_classes, "--age-classes"), parse_classes(marking_classes, "--marking-classes")
-    variables = Variables(
-        known, first_season + np.arange(len(times)), times, *bounds, season_covariates, notes
-    )
-    study = Study(known, variables, candidates, breeder_detection)
+    variables = Variables(known, known.calendar(first_season, times, season_covariates), *bounds, notes)
+    study = ResightCells(variables, known, candidates, breeder_detection)
     if "site" in study.profiles and "site" not in study.factors:
         raise UsageError("In a multistate formula, write `state` for the site or the breeding state.")
-    result = analyse(
-        study,
-        c_hat or 1.0,
-        "Try formulas with time or age, or `estimate life-cycle`."
-        if breeding
-        else "Try formulas with time or age.",
-    )
-    warnings = [*result.warnings, *(_breeding_cautions(study, result) if breeding else [])]
-    assumptions = [*ASSUMPTIONS, *_STATE_ASSUMPTIONS, *[_NATALITY_ASSUMPTION] * breeding]
+    remedy = "Try formulas with time or age" + (", or `estimate life-cycle`." if breeding else ".")
+    result = analyse(study, c_hat or 1.0, remedy)
+    warnings, assumptions = list(result.warnings), [*ASSUMPTIONS, *_STATE_ASSUMPTIONS]
+    if breeding:
+        warnings += _breeding_cautions(study, result)
+        assumptions.append(_NATALITY_ASSUMPTION)
     if breeder_detection is not None:
         assumptions.append(f"Breeders are seen with probability {breeder_detection:g} in every survey.")
     return Result(result.estimates, result.tables, warnings, assumptions)
@@ -159,7 +154,7 @@ def _require_states(histories: Histories, breeding: bool) -> None:
         )
 
 
-def _breeding_cautions(study: Study, result: Result) -> Iterator[str]:
+def _breeding_cautions(study: ResightCells, result: Result) -> Iterator[str]:
     given = study.breeder_detection is not None
     remedy = "" if given else " If you know how many breeders are seen, give it as --breeder-detection."
     if ndtr(-(z := memory_test(study))) < LEVEL:

@@ -9,7 +9,7 @@ import pandas as pd
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, jacobian
 from demogdb.estimators.resight.model import Rates, StudyModel
-from demogdb.estimators.resight.study import SEASON, Study, by_state
+from demogdb.estimators.resight.study import SEASON, ResightCells, by_state
 
 Measure = Callable[[Rates], Numbers]
 
@@ -35,7 +35,7 @@ _RESERVED = (
 class Quantities:
     """`table` has a row for each: its parameter, its group, and the variables that the group is made of."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: ResightCells) -> None:
         self.study = study
         self.size = len(study.shown.steps) * (len(study.states) + 1) ** 2
         self._labels: list[pd.DataFrame] = []
@@ -66,8 +66,10 @@ class Quantities:
         if part in self._places:
             parameter, cells, slots = self._places[part]
             design = model.designs[parameter]
-            rows = design.row[-len(self.study.shown.steps) * design.slots :].reshape(-1, design.slots)
-            along = along[:, model.parts[parameter]] @ np.linalg.qr(design.matrix[rows[cells[own[0]]]].T)[0]
+            along = (
+                along[:, model.parts[parameter]]
+                @ np.linalg.qr(design.matrix[design.rows[-1][cells[own[0]]]].T)[0]
+            )
 
         def value(theta: Numbers) -> Numbers:
             if part not in self._places:
@@ -85,8 +87,9 @@ class Quantities:
         determined = np.ones(len(self.table), dtype=bool)
         for parameter, cells in self._cells.items():
             design = model.designs[parameter]
-            by_cell = design.determined[design.row].reshape(-1, design.slots).all(axis=1)
-            determined[self.table["parameter"] == parameter] = by_cell[-len(self.study.shown.steps) :][cells]
+            determined[self.table["parameter"] == parameter] = design.determined[design.rows[-1][cells]].all(
+                axis=1
+            )
         return determined
 
     def _add(self, parameter: str, labels: pd.DataFrame, measure: Measure) -> None:
@@ -97,7 +100,7 @@ class Quantities:
 
     def _labelled(self, frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         """The columns that tell rates apart: state first, season last, and no covariate held at its mean."""
-        seasonal = [name for name in names if self.study.variables.of_season(name)]
+        seasonal = [name for name in names if self.study.calendar.has(name) and name != "time"]
         plain = [name for name in names if name not in (*seasonal, *self.study.means, "time")]
         labels = frame[sorted(plain, key=lambda name: name != "state")]
         if seasonal or "time" in names:
@@ -107,8 +110,9 @@ class Quantities:
     def _add_rates(self, parameter: str) -> None:
         study = self.study
         states = study.labels(parameter)
-        split = len(study.slots(parameter)) < len(states)
-        names = list(dict.fromkeys([*study.names[parameter], *["state"] * split]))
+        names = study.names[parameter]
+        if len(study.slots(parameter)) < len(states) and "state" not in names:
+            names = [*names, "state"]
         used = np.flatnonzero(np.repeat(study.shown.used[parameter], len(states)))
         frame = by_state(study.shown.frames[parameter], states).iloc[used]
         self._cells[parameter] = np.zeros(0, dtype=np.int64)
@@ -135,9 +139,9 @@ class Quantities:
 
     def _add_last_products(self) -> None:
         """The chance to survive to the last survey and be seen in it, whose two parts are confounded."""
-        shown, variables = self.study.shown, self.study.variables
+        shown, calendar = self.study.shown, self.study.calendar
         last = np.flatnonzero(shown.steps == shown.steps.max())
-        years = np.diff(variables.times[variables.surveyed])[-1]
+        years = np.diff(calendar.times[calendar.surveyed])[-1]
         frame = shown.frames["p"].assign(**dict(shown.frames["phi"].items()))  # type: ignore[arg-type]
         names = list(dict.fromkeys([*self.study.names["phi"], *self.study.names["p"]]))
         labels = self._labelled(frame, names).iloc[last]
@@ -154,7 +158,7 @@ class Quantities:
         weight: Numbers = study.known_alive
         if self._both_by_time:
             # Here survival over the last interval cannot be told from detection at its end.
-            before_last = np.flatnonzero(study.variables.surveyed[: shown.steps.max() + 1])[-1]
+            before_last = np.flatnonzero(study.calendar.surveyed[: shown.steps.max() + 1])[-1]
             weight = weight * ((shown.steps < before_last) | (before_last == shown.steps.min()))
         if "since_marking" in frame:
             # Transients depress survival just after marking; the population's is that of the residents.

@@ -1,21 +1,22 @@
 """From a study to a Result: its estimates, tables and warnings."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.common.spans import listed
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.fitting import Fit
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, misfit, overdispersion
-from demogdb.estimators.hidden_markov.year_effects import Years
-from demogdb.estimators.resight.intervals import Judged, judge
+from demogdb.estimators.resight.histories import UNCERTAIN
+from demogdb.estimators.resight.intervals import RealEstimates, confidence_intervals
 from demogdb.estimators.resight.model import StudyModel
 from demogdb.estimators.resight.quantities import ADULT, GROUPING, LONG_RUN, Quantities
 from demogdb.estimators.resight.selection import LEAST_WEIGHT, average, fit_candidates, rank, spanning
-from demogdb.estimators.resight.study import SEASON, Study
+from demogdb.estimators.resight.study import SEASON, ResightCells
 from demogdb.estimators.resight.variables import UNKNOWN, class_labels
 
 ASSUMPTIONS = (
@@ -45,7 +46,7 @@ def check_c_hat(c_hat: float | None) -> None:
         raise UsageError("--c-hat must be from 1 (no overdispersion) to 100.")
 
 
-def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
+def analyse(study: ResightCells, c_hat: float | None, remedy: str) -> Result:
     """With no `c_hat`, as for a model chosen from the data, the best model's own test of fit gives it.
 
     Such a model has many rates that nobody asked for, so only those on a boundary are profiled.
@@ -55,7 +56,7 @@ def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
     models = rank(fits, c_hat or 1.0)
     best = fits[models.index[0]]
     bred = 0 if study.breeding else None
-    tests = goodness_of_fit(best.model, best.point, study.sighting_events, bred)
+    tests = goodness_of_fit(best.model, best.point, study.structure.events[UNCERTAIN:], bred)
     given, c_hat = c_hat, c_hat or overdispersion(tests)
     if given is None and c_hat > 1:
         models = rank(fits, c_hat)
@@ -64,11 +65,14 @@ def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
     best, quantities = fits[models.index[0]], Quantities(study)
     fullest = models.dropna()["parameters"].idxmax()
     used = list(dict.fromkeys([*averaged.index, fullest]))
-    each = {n: judge(fits[n], quantities, c_hat, alone=len(used) == 1 and given is not None) for n in used}
-    judged = spanning(
+    each = {
+        n: confidence_intervals(fits[n], quantities, c_hat, alone=len(used) == 1 and given is not None)
+        for n in used
+    }
+    estimated = spanning(
         average([each[n] for n in averaged.index], averaged["weight"].to_numpy()), each[fullest]
     )
-    every = _rates(study, quantities, judged, several=len(used) > 1)
+    every = _rates(study, quantities, estimated, several=len(used) > 1)
     rates = every[~every["parameter"].isin([*LONG_RUN, ADULT])]
     if rates.loc[rates["parameter"].isin(["phi", "survival"]), "value"].isna().all():
         raise NotEstimableError(
@@ -84,7 +88,7 @@ def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
     slopes = coefficients[coefficients.pop("is_slope")]
     slopes = slopes.assign(parameter=slopes["parameter"] + "_slope", group=slopes["term"])
     criterion = "aicc" if c_hat == 1 else "qaicc"
-    years = {name: Years.of(best.model, best.point, best.information, name) for name in best.model.sigmas}
+    years = {name: best.season_effects(name) for name in best.model.sigmas}
     estimates = [
         *_estimates(shown),
         *_estimates(slopes),
@@ -98,7 +102,7 @@ def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
     ]
     tables = {
         "rates": rates[_columns(rates)].reset_index(drop=True),
-        "long_run": _long_run(study, every, judged.errors),
+        "long_run": _long_run(study, every, estimated.errors),
         "coefficients": coefficients,
         "models": models.reset_index(drop=True),
         "model_fit": tests,
@@ -107,14 +111,14 @@ def analyse(study: Study, c_hat: float | None, remedy: str) -> Result:
     warnings += [*study.variables.notes, *_cautions(study, shown), *misfit(tests, c_hat, remedy)]
     if unsettled := [fits[n].model.name for n in averaged.index if not fits[n].settled]:
         told = (
-            f"Searches from different starts did not agree on the maximum of {_some(unsettled)}, so a "
+            f"Searches from different starts did not agree on the maximum of {listed(unsettled, 8)}, so a "
             "better fit may exist."
         )
         warnings.append(Caution("unsettled", "doubtful", told, "Use a simpler formula."))
     return Result(estimates, tables, list(dict.fromkeys(warnings)))
 
 
-def _adults(study: Study, quantities: Quantities) -> pd.DataFrame:
+def _adults(study: ResightCells, quantities: Quantities) -> pd.DataFrame:
     """Whose `adult_survival` is: blank where the model does not tell animals, or seasons, apart."""
     aged = "age" in quantities.adults and study.variables.ages_from == "birth"
     sexes = set(study.histories.animals.get("sex", ()))
@@ -122,17 +126,19 @@ def _adults(study: Study, quantities: Quantities) -> pd.DataFrame:
     whose = {
         "sex": "female" if "sex" in quantities.adults else only,
         "from_age": study.variables.age_bounds[-1] if aged else None,
-        "since": study.variables.change if "period" in quantities.adults else None,
+        "since": study.calendar.change if "period" in quantities.adults else None,
         "residents": "since_marking" in study.names["phi"],
     }
     return pd.DataFrame([whose])
 
 
-def _name(study: Study, parameter: str) -> str:
+def _name(study: ResightCells, parameter: str) -> str:
     return "survival" if parameter == "phi" and len(study.states) > 1 else parameter
 
 
-def _rates(study: Study, quantities: Quantities, judged: Judged, *, several: bool) -> pd.DataFrame:
+def _rates(
+    study: ResightCells, quantities: Quantities, estimated: RealEstimates, *, several: bool
+) -> pd.DataFrame:
     table = quantities.table
     labels = table.drop(columns=["parameter", "group", SEASON], errors="ignore")
     name = table["parameter"].map(lambda parameter: _name(study, parameter))
@@ -140,9 +146,9 @@ def _rates(study: Study, quantities: Quantities, judged: Judged, *, several: boo
         " ".join([_IN_FIGURES.get(parameter, parameter), *(str(x) for x in row if pd.notna(x))])
         for parameter, row in zip(table["parameter"], labels.to_numpy(), strict=True)
     ]
-    method = "averaged" if several else np.where(judged.profiled, "profile", "logit")
+    method = "averaged" if several else np.where(estimated.profiled, "profile", "logit")
     season = table.reindex(columns=[SEASON])[SEASON].astype("Int64")
-    unknown, given = np.isnan(judged.value), judged.lower == judged.upper
+    unknown, given = np.isnan(estimated.value), estimated.lower == estimated.upper
     return labels.assign(
         parameter=name,
         group=table["group"],
@@ -150,9 +156,9 @@ def _rates(study: Study, quantities: Quantities, judged: Judged, *, several: boo
         # Figures draw the rates that have a season as series, and the others side by side.
         series=pd.Series(series).where(season.notna()),
         label=pd.Series(series).where(season.isna()),
-        **{part: getattr(judged, part) for part in _NUMBERS},
+        **{part: getattr(estimated, part) for part in _NUMBERS},
         status=np.select(
-            [unknown, given, np.isnan(judged.se)], ["confounded", "fixed", "boundary"], "estimated"
+            [unknown, given, np.isnan(estimated.se)], ["confounded", "fixed", "boundary"], "estimated"
         ),
         interval=pd.Series(method, index=table.index).mask(unknown | given),
     )
@@ -170,7 +176,7 @@ def _estimates(table: pd.DataFrame) -> Iterator[Estimate]:
         yield Estimate(name, *numbers, group=None if pd.isna(group) else group)  # type: ignore[misc]
 
 
-def _long_run(study: Study, every: pd.DataFrame, errors: Floats) -> pd.DataFrame:
+def _long_run(study: ResightCells, every: pd.DataFrame, errors: Floats) -> pd.DataFrame:
     """The averages by sex and age class, with their correlations: what other methods take from this one."""
     rows = every[every["parameter"].isin(LONG_RUN)].reindex(
         columns=["parameter", "group", *GROUPING, *_NUMBERS]
@@ -201,29 +207,33 @@ def _coefficients(fit: Fit[StudyModel], c_hat: float) -> pd.DataFrame:
     for parameter, design in fit.model.designs.items():
         convert, start = design.coefficients, fit.model.parts[parameter].start
         part = slice(start, start + len(design.columns))
-        adrift = np.linalg.norm(convert @ fit.flat[part], axis=1) > 1e-3 * np.linalg.norm(convert, axis=1)
-        value = np.where(adrift, np.nan, convert @ fit.point[part])
-        se = np.where(adrift, np.nan, np.sqrt(c_hat) * np.linalg.norm(convert @ fit.spread[part], axis=1))
+        unidentified = np.linalg.norm(convert @ fit.flat[part], axis=1) > 1e-3 * np.linalg.norm(
+            convert, axis=1
+        )
+        value = np.where(unidentified, np.nan, convert @ fit.point[part])
+        se = np.where(
+            unidentified, np.nan, np.sqrt(c_hat) * np.linalg.norm(convert @ fit.covariance_root[part], axis=1)
+        )
         numbers = dict(zip(_NUMBERS, (value, se, value - Z_95 * se, value + Z_95 * se), strict=True))
         labels = {"parameter": _name(fit.model.study, parameter), "term": design.columns}
         parts.append(pd.DataFrame({**labels, **numbers, "is_slope": design.is_slope}))
     return pd.concat(parts, ignore_index=True)
 
 
-def _cautions(study: Study, rates: pd.DataFrame) -> Iterator[str]:
+def _cautions(study: ResightCells, rates: pd.DataFrame) -> Iterator[str]:
     names = (rates["parameter"] + " " + rates["group"].fillna("").astype(str)).str.strip()
     if len(confounded := names[rates["status"] == "confounded"]):
-        product = " `phi_p` is the product of the last phi and p." * bool(
-            (rates["parameter"] == "phi_p").any()
+        product = (
+            " `phi_p` is the product of the last phi and p." if "phi_p" in set(rates["parameter"]) else ""
         )
         yield (
-            f"Confounded, so given no value: {_some(confounded)}. Other values of these fit the data equally "
-            f"well; a simpler formula may separate them.{product}"
+            f"Confounded, so given no value: {listed(confounded, 8)}. Other values of these fit the data "
+            f"equally well; a simpler formula may separate them.{product}"
         )
     if len(boundary := names[rates["status"] == "boundary"]):
         yield (
-            f"On the boundary of 0 or 1: {_some(boundary)}. These have a profile likelihood interval and no "
-            "standard error, and the standard errors of related rates are too small."
+            f"On the boundary of 0 or 1: {listed(boundary, 8)}. These have a profile likelihood interval "
+            "and no standard error, and the standard errors of related rates are too small."
         )
     if study.means:
         means = ", ".join(f"{name} {round(mean, 9) + 0:.6g}" for name, mean in study.means.items())
@@ -232,8 +242,3 @@ def _cautions(study: Study, rates: pd.DataFrame) -> Iterator[str]:
         used = frame[study.shown.used[parameter]]
         for name in used.columns[(used.dtypes == "category") & (used.nunique() == 1)]:
             yield f"In --{parameter}, `{name}` is always {used[name].iloc[0]}, so it has no effect."
-
-
-def _some(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:8]) + (f" and {len(listed) - 8} more" if len(listed) > 8 else "")

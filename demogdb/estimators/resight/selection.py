@@ -16,9 +16,9 @@ from demogdb.estimators.hidden_markov.design import Design
 from demogdb.estimators.hidden_markov.fitting import Fit
 from demogdb.estimators.hidden_markov.formulas import Formula, parse_candidates
 from demogdb.estimators.resight.handover import angle
-from demogdb.estimators.resight.intervals import Judged
+from demogdb.estimators.resight.intervals import RealEstimates
 from demogdb.estimators.resight.model import StudyModel
-from demogdb.estimators.resight.study import Study
+from demogdb.estimators.resight.study import ResightCells
 
 LEAST_WEIGHT = 0.01
 _MOST_MODELS = 200
@@ -36,7 +36,7 @@ def candidates_of(
     return candidates
 
 
-def fit_candidates(study: Study) -> tuple[list[Fit[StudyModel]], list[str]]:
+def fit_candidates(study: ResightCells) -> tuple[list[Fit[StudyModel]], list[str]]:
     """A fit of every combination of formulas, and a warning for each formula that had to be left out."""
     if (count := prod(map(len, study.candidates.values()))) > _MOST_MODELS:
         raise UsageError(f"That makes {count} models; the most is {_MOST_MODELS}. List fewer, with commas.")
@@ -45,7 +45,7 @@ def fit_candidates(study: Study) -> tuple[list[Fit[StudyModel]], list[str]]:
         designs: list[Design] = []
         for formula in formulas:
             try:
-                design = study.design(parameter, formula)
+                design = study.reported_design(parameter, formula)
             except NotEstimableError as error:
                 if formula == formulas[-1] and not designs:
                     raise
@@ -67,7 +67,10 @@ def fit_candidates(study: Study) -> tuple[list[Fit[StudyModel]], list[str]]:
 def rank(fits: Sequence[Fit[StudyModel]], c_hat: float) -> pd.DataFrame:
     """The models, best first, indexed by their place in `fits`. The sample size is the number of releases."""
     releases = fits[0].model.study.releases
-    size, neg2loglik = np.array([fit.parameters for fit in fits]), np.array([fit.neg2loglik for fit in fits])
+    size, neg2loglik = (
+        np.array([fit.identifiable for fit in fits]),
+        np.array([fit.neg2loglik for fit in fits]),
+    )
     spare = np.where(releases > size + 1, releases - size - 1, np.nan)
     if np.isnan(spare).all():
         raise NotEstimableError(
@@ -91,7 +94,7 @@ def rank(fits: Sequence[Fit[StudyModel]], c_hat: float) -> pd.DataFrame:
     return table.iloc[np.argsort(delta.round(4), kind="stable")]
 
 
-def average(models: Sequence[Judged], weights: Floats) -> Judged:
+def average(models: Sequence[RealEstimates], weights: Floats) -> RealEstimates:
     """Average each rate over the models that can estimate it, if those hold at least half of the weight.
 
     The standard error includes the disagreement between models. The interval leaves 2.5% of the weighted
@@ -127,7 +130,7 @@ def average(models: Sequence[Judged], weights: Floats) -> Judged:
     ]
     fixed = (lower == upper).all(axis=0) & estimable
     mean = np.where(on_boundary | fixed, mean.round(12), mean)
-    return Judged(
+    return RealEstimates(
         mean,
         np.where(on_boundary | fixed, np.nan, total),
         np.where(fixed, mean, np.minimum(limits[0], mean)),
@@ -137,7 +140,7 @@ def average(models: Sequence[Judged], weights: Floats) -> Judged:
     )
 
 
-def spanning(averaged: Judged, fullest: Judged) -> Judged:
+def spanning(averaged: RealEstimates, fullest: RealEstimates) -> RealEstimates:
     """Widen intervals to hold the fullest model's, since weights favour simple models and claim too much."""
     unknown = np.isnan(averaged.value)
     return replace(

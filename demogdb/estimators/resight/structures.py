@@ -1,21 +1,24 @@
 """The mark-resight models, declared for the engine."""
 
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 
 from demogdb.estimators.hidden_markov.declaration import REST, START, Rate, Row, Step, Structure, either
 
 CLASSES = ["high", "low"]
+_AT_DEPARTURE = ("phi", "psi", "recovery", "fidelity", "initial", "mixture_share")
+# The parameters that a model has, each with the labels of its slots.
+Parameters = Mapping[str, Mapping[str, Sequence[str]]]
 
 
-def one_state(parameters: Collection[str]) -> Structure:
-    """Cormack-Jolly-Seber; with `mixture_share`, two lifelong classes of detection (Pledger et al. 2003).
+def one_state(parameters: Parameters) -> Structure:
+    """Cormack-Jolly-Seber; with `mixture_share`, heterogeneity of detection (Pledger et al. 2003).
 
     With `recovery` it is Burnham's model: an animal that dies may be found wherever it is, and one that lives
     stays (`fidelity`) or leaves for good. Without `p` and `fidelity`, that is Seber's model of recoveries.
     """
     here = CLASSES if "mixture_share" in parameters else ["here"]
-    away = ["away"] * ("fidelity" in parameters)
-    found = ["found"] * ("recovery" in parameters)
+    away = ["away"] if "fidelity" in parameters else []
+    found = ["found"] if "recovery" in parameters else []
     entry = either(Rate("mixture_share"), *here) if len(here) > 1 else {"here": 1.0}
     moves: list[Step] = [
         {state: {"dead": 1.0} for state in found},
@@ -32,20 +35,21 @@ def one_state(parameters: Collection[str]) -> Structure:
         entry_sightings=[{state: {0: 1.0} for state in here}],
         moves=moves,
         sightings=[{state: {"missed": 1.0} for state in unseen}, seen],
+        labels=parameters,
         per_year=("phi", "fidelity"),
+        at_departure=_AT_DEPARTURE,
         never_unobserved=tuple(found),
     )
 
 
-def several_states(
-    count: int, references: list[int], parameters: Collection[str], fixed_first: bool
-) -> Structure:
+def several_states(references: list[int], parameters: Parameters, fixed_first: bool) -> Structure:
     """Arnason-Schwarz: survive, move, be seen and, with `classified`, have the state recorded (Pradel 2005).
 
     references: for each state, the destination against which the others are weighed.
     With `initial`, the first state is drawn too, and may go unrecorded.
     fixed_first: the first state's detection is given, so it has no slot.
     """
+    count = len(references)
     states = range(count)
 
     def row(parameter: str, reference: int, first_slot: int) -> Row:
@@ -64,11 +68,12 @@ def several_states(
         states=[*states, "dead"],
         events=["missed", "found", "uncertain", *states],
         entry=[{START: row("initial", count - 1, 0) if drawn else dict.fromkeys(states, 1.0)}],
-        entry_sightings=[recorded] * drawn,
+        entry_sightings=[recorded] if drawn else [],
         moves=[
             {s: either(Rate("phi", s), s, "dead") for s in states},
             {s: row("psi", references[s], s * (count - 1)) for s in states},
         ],
         sightings=[{**seen, "dead": {"missed": 1.0}}, recorded],
-        per_year=("phi",),
+        labels=parameters,
+        at_departure=_AT_DEPARTURE,
     )

@@ -1,4 +1,4 @@
-"""A study as the models see it: cells of animals that share their rates over one step."""
+"""The cells of a mark-resight study: animals that share their rates over one step."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,61 +7,59 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from demogdb.common.result import Bools, Floats, Ints
-from demogdb.common.spans import format_numbers
-from demogdb.errors import NotEstimableError, UsageError
-from demogdb.estimators.hidden_markov import trellis
+from demogdb.common.result import Bools, Ints
+from demogdb.errors import UsageError
 from demogdb.estimators.hidden_markov.arrays import codes_of, distinct_rows
-from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
+from demogdb.estimators.hidden_markov.cells import Cells, Rows, Table
+from demogdb.estimators.hidden_markov.declaration import Structure
 from demogdb.estimators.hidden_markov.design import Design
-from demogdb.estimators.hidden_markov.formulas import Formula, column_of, variables_of
+from demogdb.estimators.hidden_markov.formulas import Formula, variables_of
 from demogdb.estimators.resight import structures
-from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, UNSURVEYED, Histories
-from demogdb.estimators.resight.variables import Variables
+from demogdb.estimators.resight.histories import KNOWN, UNSURVEYED, Histories
+from demogdb.estimators.resight.variables import UNKNOWN, Variables
 
 BREEDING_STATES = {"B": "breeder", "N": "non-breeder"}
 SEASON = "`season`"
-_AT_SIGHTING = ("p", "classified")
-_AT_ENTRY = ("mixture_share", "initial")
-_SLOT_NAMES = ("state", "mixture")
 
 
 @dataclass(frozen=True)
-class Cells:
-    """For each parameter, a frame of its variables with a row for each cell, and which cells bear on it."""
+class ReportedCells:
+    """The cells whose rates are reported, in which each numeric covariate of an animal is at its mean.
 
+    frames: each parameter's variables. used: which cells bear on it.
+    """
+
+    table: Table
     frames: dict[str, pd.DataFrame]
     used: dict[str, Bools]
-    steps: Ints
-    years: Floats
+
+    @property
+    def steps(self) -> Ints:
+        return self.table["occasion"] - 1
 
 
-class Study:
-    """`candidates` holds the formulas to try for each parameter, which also say what the model is.
-
-    `cells` are fitted. `shown` are reported: the same, with each numeric covariate of an animal at its mean.
-    """
+class ResightCells(Cells):
+    """`candidates` holds the formulas to try for each parameter, which also say what the model is."""
 
     def __init__(
         self,
-        histories: Histories,
         variables: Variables,
+        histories: Histories,
         candidates: Mapping[str, Sequence[Formula]],
         breeder_detection: float | None = None,
     ) -> None:
-        self.breeder_detection = breeder_detection
         self.histories, self.variables, self.candidates = histories, variables, candidates
-        self.states = histories.states
+        self.breeder_detection, self.states = breeder_detection, histories.states
         self.breeding = self.states == list(BREEDING_STATES.values())
         self.names = {parameter: variables_of(formulas) for parameter, formulas in candidates.items()}
         self.mixture = "mixture_share" in candidates
-        self._slot_names = _SLOT_NAMES[: 1 + self.mixture]
+        self._of_slots = ("state", "mixture") if self.mixture else ("state",)
         named = variables_of(formula for formulas in candidates.values() for formula in formulas)
-        every = [name for name in named if name not in self._slot_names]
-        if len(self.states) == 1 and any("state" in names for names in self.names.values()):
+        if len(self.states) == 1 and "state" in named:
             raise UsageError(
                 "`state` belongs to `estimate multistate`. Here, `site` is the site last seen at."
             )
+        every = [name for name in named if name not in self._of_slots]
         self.profiles = pd.DataFrame(
             {name: variables.at_first_sighting(name) for name in every}, index=histories.animals.index
         )
@@ -72,118 +70,87 @@ class Study:
             for name, values in fixed.items()
             if name not in self.factors
         }
+        self.structure, self.calendar = self._structure(), variables.calendar
 
-        step = np.arange(len(variables.times) - 1)
-        rows, steps = np.nonzero((histories.first[:, None] <= step) & (step < histories.end[:, None]))
-        site = variables.last_sites()[rows, steps] if "site" in every else np.zeros_like(rows)
-        cell, self.cells = self._cells(self.profiles, rows, steps, site, {})
-        self.trellis = self._trellis(rows, steps, cell)
-        shown, self.shown = cell, self.cells
-        if self.means:
-            shown, self.shown = self._cells(
-                self.profiles.drop(columns=list(self.means)), rows, steps, site, self.means
-            )
+        rows, occasions = np.nonzero(np.arange(histories.events.shape[1]) >= histories.first[:, None])
+        entering = occasions == histories.first[rows]
+        site = np.zeros_like(histories.events)
+        if "site" in every:
+            site[:, 1:] = variables.last_sites()[:, :-1]
+        steps = {"history": rows, "occasion": occasions, "entering": entering, "site": site[rows, occasions]}
+        kind = np.zeros_like(site)
+        kind[rows, occasions] = self._alike(steps | {"typical": np.zeros_like(entering)}, self.profiles)[0]
+        super().__init__(
+            self.structure,
+            histories.encounters(),
+            self.calendar,
+            {"kind": kind, "site": site, "typical": np.array(False)},
+            lambda table: {"given": np.full((len(table["kind"]), 1), float(breeder_detection or 1))},
+        )
+        followed = ~entering & (occasions <= histories.end[rows])
+        self._add_reported({name: values[followed] for name, values in steps.items()})
 
-        events, counts = histories.events[rows, steps], histories.counts[rows]
+    def _structure(self) -> Structure:
+        labels = {}
+        for name in self.names:
+            variable = "mixture" if name == "p" and self.mixture else "state"
+            labels[name] = {variable: [self.labels(name)[slot] for slot in self.slots(name)]}
+        if len(self.states) == 1:
+            return structures.one_state(labels)
+        references = [1, 1] if self.breeding else list(range(len(self.states)))
+        return structures.several_states(references, labels, self.breeder_detection is not None)
+
+    def _alike(self, steps: Table, profiles: pd.DataFrame) -> tuple[Ints, Table, dict[str, pd.DataFrame]]:
+        """Number the steps that have the same variables; and give one step of each number, with those.
+
+        Cohorts that are in the same classes then share a cell, and with it their part of the trellis.
+        """
+        profile = distinct_rows(profiles)[0][steps["history"]]
+        kind, example = codes_of(steps["occasion"], steps["entering"] * 1, profile, steps["site"])
+        table, frames = {name: values[example] for name, values in steps.items()}, {}
+        for parameter, names in self.names.items():
+            when = table["occasion"] - (~table["entering"] & (parameter in self.structure.at_departure))
+            places = table | {"occasion": when, "slot": 0 * when}
+            frames[parameter] = self.frame(parameter, [n for n in names if n not in self._of_slots], places)
+            frames[parameter].insert(0, SEASON, self.calendar.seasons[when])
+        merged, kept = distinct_rows(pd.concat(frames.values(), axis=1, ignore_index=True))
+        frames = {parameter: frame.iloc[kept].reset_index(drop=True) for parameter, frame in frames.items()}
+        return merged[kind], {name: values[kept] for name, values in table.items()}, frames
+
+    def _add_reported(self, steps: Table) -> None:
+        histories, rows, occasions = self.histories, steps["history"], steps["occasion"]
+        typical = steps | {"typical": ~steps["entering"]}
+        cell, table, frames = self._alike(typical, self.profiles.drop(columns=list(self.means)))
+        looked = np.bincount(cell, histories.events[rows, occasions] != UNSURVEYED) > 0
+        used = {parameter: looked | (parameter in self.structure.at_departure) for parameter in frames}
+        self.shown = ReportedCells(table, frames, used)
+        events, counts = histories.events[rows, occasions - 1], histories.counts[rows]
         self.releases = float(counts[events > UNSURVEYED].sum())
         self.sightings = np.bincount(events, counts, KNOWN + len(self.states))[KNOWN:]
         # Cells that no animal is known to have reached still count a little, so that no average is empty.
-        self.known_alive = np.bincount(shown, counts * np.where(steps <= histories.last[rows], 1, 1e-6))
-
-    def _cells(
-        self, profiles: pd.DataFrame, rows: Ints, steps: Ints, site: Ints, means: Mapping[str, float]
-    ) -> tuple[Ints, Cells]:
-        cell, first = codes_of(steps, distinct_rows(profiles)[0][rows], site)
-        surveyed = self.histories.events[rows, steps + 1] != UNSURVEYED
-        rows, steps = rows[first], steps[first]
-        frames = {}
-        for parameter, names in self.names.items():
-            occasions = steps + (parameter in _AT_SIGHTING)
-            columns: dict[str, Any] = {SEASON: self.variables.seasons[occasions]}
-            for name in names:
-                if name not in self._slot_names:
-                    columns[name] = means.get(name, self.variables.values(name, rows, steps, occasions))
-            frames[parameter] = pd.DataFrame(columns)
-        # Cohorts that are in the same classes share a cell, and with it their part of the tree.
-        merged, kept = distinct_rows(pd.concat(frames.values(), axis=1, ignore_index=True))
-        cell = merged[cell]
-        frames = {parameter: frame.iloc[kept].reset_index(drop=True) for parameter, frame in frames.items()}
-        looked = np.bincount(cell, surveyed) > 0
-        used = {parameter: looked | (parameter not in _AT_SIGHTING) for parameter in frames}
-        for parameter, frame in frames.items():
-            _require_values(frame[used[parameter]])
-        return cell, Cells(frames, used, steps[kept], np.diff(self.variables.times)[steps[kept]])
-
-    def _trellis(self, rows: Ints, steps: Ints, cell: Ints) -> trellis.Trellis:
-        """Cells for entering the study come after the others: one for each kind of first sighting."""
-        histories, count = self.histories, len(self.cells.steps)
-        first, every = histories.first, np.arange(len(histories.counts))
-        self._entries = pd.DataFrame(index=[0])
-        entry = np.zeros(len(first), dtype=np.int64)
-        if "initial" in self.names:
-            names = {n for p in ("initial", "classified") for n in self.names.get(p, ()) if n != "state"}
-            values = {name: self.variables.values(name, every, first, first) for name in sorted(names)}
-            entry, distinct = distinct_rows(table := pd.DataFrame(values, index=every))
-            self._entries = table.iloc[distinct].reset_index(drop=True)
-        # A simulated animal may outlast the real one, and then takes the cells of others like it.
-        profile = distinct_rows(self.profiles)[0]
-        alike = np.full((profile.max() + 1, histories.events.shape[1]), -1)
-        alike[profile[rows], steps + 1] = cell
-        cells = np.where(np.arange(alike.shape[1]) > first[:, None], alike[profile], -1)
-        cells[
-            np.maximum.accumulate((cells < 0) & (np.arange(alike.shape[1]) > histories.end[:, None]), axis=1)
-        ] = -1
-        cells[rows, steps + 1], cells[every, first] = cell, count + entry
-
-        events = np.where(histories.events == UNSURVEYED, UNOBSERVED, histories.events)
-        if RECOVERED in histories.animals:
-            found = np.flatnonzero((histories.animals[RECOVERED] >= 0) & ~histories.removed)
-            events[found, histories.end[found]] = 1
-        years = np.append(self.cells.years, np.ones(len(self._entries)))
-        given = self.breeder_detection
-        fixed = {} if given is None else {"given": np.full((len(years), 1), float(given))}
-        if len(self.states) == 1:
-            structure = structures.one_state(self.names)
-        else:
-            references = [1, 1] if self.breeding else list(range(len(self.states)))
-            structure = structures.several_states(len(self.states), references, self.names, given is not None)
-        return trellis.Trellis(
-            structure, trellis.Histories(events, cells, histories.end, histories.counts, years, fixed)
+        self.known_alive = np.bincount(
+            cell, counts * np.where(occasions <= histories.last[rows] + 1, 1, 1e-6)
         )
 
-    @property
-    def sighting_events(self) -> list[Any]:
-        return list(self.trellis.structure.events[UNCERTAIN:])
+    def variable(self, parameter: str, name: str, places: Table) -> Any:
+        if name in self._of_slots or self.calendar.has(name):
+            return super().variable(parameter, name, places)
+        if name == "site" and name not in self.factors:
+            return pd.Categorical(np.array([*self.variables.sighted.states, UNKNOWN])[places["site"]])
+        values = self.variables.values(name, places["history"], places["occasion"])
+        return np.where(places["typical"], self.means[name], values) if name in self.means else values
 
-    def design(self, parameter: str, formula: Formula) -> Design:
-        """Its rows are those of the cells, then of the entries, and last of the cells that are shown."""
-        labels = [self.labels(parameter)[slot] for slot in self.slots(parameter)]
-        cells, entering = self.cells.frames[parameter], parameter in _AT_ENTRY
-        entering |= parameter == "classified" and "initial" in self.names
-        entries = cells.iloc[[0] * len(self._entries)].reset_index(drop=True)
-        if entering:
-            entries = entries.assign(**dict(self._entries.items()))  # type: ignore[arg-type]
-        shown = self.shown.frames[parameter]
-        frame = pd.concat([cells, entries, shown], ignore_index=True)
-        frame = frame.astype({name: "category" for name in cells if cells[name].dtype == "category"})
-        used: list[Any] = [
-            self.cells.used[parameter] & (parameter not in _AT_ENTRY),
-            [entering] * len(entries),
-            [False] * len(shown),
-        ]
-        return Design(
-            parameter,
-            formula,
-            by_state(frame, labels),
-            np.repeat(np.concatenate(used), len(labels)),
-            len(labels),
-        )
+    def reported_design(self, parameter: str, formula: Formula) -> Design:
+        """Its rows are those of the cells, with all their states, and then of those that are shown."""
+        places, used = self.rows(parameter)
+        own = Rows(places, used | used.any(axis=1, keepdims=True))
+        return self.design(parameter, formula, own, self.rows(parameter, self.shown.table))
 
     def labels(self, parameter: str) -> list[str]:
         """Of the rates that a cell has of this parameter."""
-        if parameter == "p" and self.mixture:
-            return structures.CLASSES
-        return self.moves if parameter == "psi" else self.states
+        if parameter == "psi":
+            return [f"{origin}>{destination}" for origin in self.states for destination in self.states]
+        return structures.CLASSES if parameter == "p" and self.mixture else self.states
 
     def slots(self, parameter: str) -> Ints:
         """Which of those are free.
@@ -197,21 +164,9 @@ class Study:
         given = parameter == "p" and self.breeder_detection is not None
         return np.arange(int(given), len(self.labels(parameter)) - (parameter == "initial"))
 
-    @property
-    def moves(self) -> list[str]:
-        return [f"{origin}>{destination}" for origin in self.states for destination in self.states]
-
 
 def by_state(frame: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
     """Each row once for each label, which becomes its `state` or its class of a `mixture`."""
     state = pd.Categorical.from_codes(np.tile(np.arange(len(labels)), len(frame)), pd.Index(labels))
     rows = frame.iloc[np.repeat(np.arange(len(frame)), len(labels))].reset_index(drop=True)
     return rows.assign(**{"mixture" if labels == structures.CLASSES else "state": state})
-
-
-def _require_values(frame: pd.DataFrame) -> None:
-    for name in frame.columns[frame.isna().any()]:
-        raise NotEstimableError(
-            f"'{column_of(name)}' has no value in {format_numbers(frame.loc[frame[name].isna(), SEASON])}.",
-            "Add it to the effort file, or narrow --seasons.",
-        )

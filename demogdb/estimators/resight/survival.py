@@ -3,29 +3,27 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Result
 from demogdb.errors import UsageError
-from demogdb.estimators.hidden_markov.year_effects import recent_change
-from demogdb.estimators.resight.choosing import choose
+from demogdb.estimators.core.seasons import change_caution
+from demogdb.estimators.resight.choosing import choose_formulas
 from demogdb.estimators.resight.fit_tests import LEVEL, fit_tests
 from demogdb.estimators.resight.histories import (
     from_age,
+    occasion_times,
     read_histories,
     require_resightings,
     with_recoveries,
 )
 from demogdb.estimators.resight.reporting import ASSUMPTIONS, analyse, check_c_hat
 from demogdb.estimators.resight.selection import candidates_of
-from demogdb.estimators.resight.study import Study
+from demogdb.estimators.resight.study import ResightCells
 from demogdb.estimators.resight.variables import (
     DEFAULT_AGE_CLASSES,
     DEFAULT_MARKING_CLASSES,
     Variables,
-    occasion_times,
     parse_classes,
 )
 
@@ -80,26 +78,31 @@ def estimate_survival(
     resighted = bool((sighted.last > sighted.first).any())
     if recoveries:
         sighted = with_recoveries(sighted)
-        times = np.append(times, times[-1] + 1)[: sighted.events.shape[1]]
     if mixture or not recoveries:
         require_resightings(sighted)
     bounds = parse_classes(age_classes, "--age-classes"), parse_classes(marking_classes, "--marking-classes")
-    variables = Variables(
-        sighted, first_season + np.arange(len(times)), times, *bounds, season_covariates, notes, change
-    )
-
-    def study_of(texts: Mapping[str, str], mixture: bool) -> Study:
-        return Study(sighted.in_one_state(), variables, candidates_of(texts, select=select, mixture=mixture))
-
-    if auto:
-        phi, p, mixture, variables.change = choose(sighted, times, study_of)
+    calendar = sighted.calendar(first_season, times, season_covariates)
     two_sexes = "sex" in sighted.animals and len(set(sighted.animals["sex"].dropna()) - {"unknown"}) > 1
     usual = ("sex+time" if two_sexes else "time") if select else "1"
     texts = {"phi": usual if phi is None else phi} | {"p": usual if p is None else p}
     if recoveries:
         texts |= {"recovery": recovery or "1", "fidelity": fidelity or "1"}
-    study = study_of({name: texts[name] for name in (texts if resighted else ("phi", "recovery"))}, mixture)
+    if not resighted:
+        texts = {name: texts[name] for name in ("phi", "recovery")}
+    if auto:
+        texts, mixture, change = choose_formulas(Variables(sighted, calendar, *bounds, notes))
+    variables = Variables(sighted, replace(calendar, change=change), *bounds, notes)
+    study = ResightCells(
+        variables, sighted.in_one_state(), candidates_of(texts, select=select, mixture=mixture)
+    )
+    assumptions = _RECOVERY_ASSUMPTIONS + ASSUMPTIONS[2:] if recoveries else ASSUMPTIONS
+    no_trap_dependence = "Being seen or missed does not change an animal's later survival or detection."
+    return replace(
+        _tested(study, c_hat, select=select, auto=auto), assumptions=[*assumptions, no_trap_dependence]
+    )
 
+
+def _tested(study: ResightCells, c_hat: float | None, *, select: bool, auto: bool) -> Result:
     tests = fit_tests(study)
     together = tests[tests["group"].isna()].set_index("test")
     statistic, df, p_value = together[["statistic", "df", "p_value"]].to_numpy(dtype=float)[-1]
@@ -109,7 +112,7 @@ def estimate_survival(
         for test, meaning in together["meaning"][together["fails"]].items()
     ]
     # These tests are of a model with one class of detection, and the chosen model has a test of its own.
-    if auto or mixture:
+    if auto or study.mixture:
         warnings = []
     elif dispersion is not None and p_value < LEVEL and c_hat is None:
         if select:
@@ -123,25 +126,12 @@ def estimate_survival(
     result = analyse(study, c_hat or (None if auto else 1.0), remedy)
     if auto:
         warnings.append(f"The model chosen is {result.tables['models']['model'].iloc[0]}.")
-    assumptions = _RECOVERY_ASSUMPTIONS + ASSUMPTIONS[2:] if recoveries else ASSUMPTIONS
+    if auto and (change := study.calendar.change):
+        adults = [estimate.value for estimate in result.estimates if estimate.name == "adult_survival"]
+        moved = change_caution("Survival", change, *adults[::-1])
+        warnings.append(moved.but(estimates=["adult_survival[]", "mean_survival"]))
     return replace(
-        result.warned(*warnings, *_recent_change(result, variables.change) if auto else ()),
+        result.warned(*warnings),
         estimates=[*result.estimates, Estimate("c_hat", dispersion)],
         tables=result.tables | {"fit_tests": tests},
-        assumptions=[
-            *assumptions,
-            "Being seen or missed does not change an animal's later survival or detection.",
-        ],
     )
-
-
-def _recent_change(result: Result, season: int | None) -> list[Caution]:
-    adults = [estimate.value for estimate in result.estimates if estimate.name == "adult_survival"]
-    if season is None:
-        return []
-    moved = (
-        recent_change("Survival", season, *adults[::-1])
-        if len(adults) == 2
-        else recent_change("Survival", season)
-    )
-    return [moved.but(estimates=["adult_survival[]", "mean_survival"])]

@@ -10,9 +10,10 @@ import pandas as pd
 
 from demogdb.common.result import Floats, Ints
 from demogdb.common.spans import format_numbers
-from demogdb.errors import DemogdbError, NotEstimableError, UsageError
+from demogdb.errors import NotEstimableError, UsageError
+from demogdb.estimators.hidden_markov.cells import Calendar, covariate, factor
 from demogdb.estimators.hidden_markov.formulas import column_of
-from demogdb.estimators.resight.histories import KNOWN, MARKED_BEFORE, RECOVERED, UNSURVEYED, Histories
+from demogdb.estimators.resight.histories import KNOWN, MARKED_BEFORE, RECOVERED, Histories
 
 BUILT_IN = ("time", "trend", "age", "since_marking", "cohort", "site", "state")
 # An animal's own covariate of one of these names stands in place of the built-in variable.
@@ -35,73 +36,42 @@ def class_labels(bounds: Sequence[int]) -> list[str]:
     return [*closed, f"{bounds[-1]}+"]
 
 
-def occasion_times(intervals: str | Sequence[float] | None, occasions: int) -> Floats:
-    """Years from the first occasion to each."""
-    if intervals is None:
-        return np.arange(occasions, dtype=float)
-    try:
-        lengths = np.array(intervals.split(",") if isinstance(intervals, str) else intervals, dtype=float)
-    except ValueError:
-        lengths = np.array([])
-    if lengths.shape != (occasions - 1,) or not np.all((lengths > 0) & (lengths <= 100)):
-        raise UsageError(
-            f"--intervals takes {occasions - 1} positive numbers separated by commas: the years between "
-            f"each of the {occasions} occasions and the next, unsurveyed ones included."
-        )
-    return np.append(0.0, np.cumsum(lengths))
-
-
 @dataclass
 class Variables:
-    """`sighted` holds the histories with their sites as states. `notes` gathers what was assumed.
-
-    With `change`, the variable `period` tells the seasons from that one on from those before.
-    """
+    """`sighted` holds the histories with their sites as states. `notes` gathers what was assumed."""
 
     sighted: Histories
-    seasons: Ints
-    times: Floats
+    calendar: Calendar
     age_bounds: list[int]
     marking_bounds: list[int]
-    season_covariates: pd.DataFrame | None
     notes: list[str] = field(default_factory=list)
-    change: int | None = None
 
     def __post_init__(self) -> None:
-        table = self.season_covariates
-        if table is not None and ("season" not in table or table["season"].duplicated().any()):
-            raise DemogdbError("The season covariates need a column `season`, with each season once.")
-        self._by_season = pd.DataFrame() if table is None else table.set_index("season")
-        self.surveyed = (self.sighted.events != UNSURVEYED).any(axis=0)
+        self.times = self.calendar.times
         self.ages_from = "marking" if np.isnan(self.sighted.ages(self.times)).all() else "birth"
-
-    def of_season(self, name: str) -> bool:
-        return name in ("trend", *["period"] * (self.change is not None)) or (
-            name not in BUILT_IN and column_of(name) in self._by_season
-        )
 
     def of_animal(self, name: str) -> "pd.Series[Any] | None":
         """The variable for each history, if it is one that never changes."""
         animals, column = self.sighted.animals, column_of(name)
         own = name in OWN_FIRST and name in animals
-        if name == "period" and self.change is not None:
+        if name == "period" and self.calendar.change is not None:
             return None
         if name == "cohort" and not own:
             waited = np.asarray(animals.get(MARKED_BEFORE, 0))
             marked = np.searchsorted(self.times, self.times[self.sighted.first] - waited - 1e-9)
-            return pd.Series(self.seasons[marked], dtype="category")
-        if (name in BUILT_IN and not own) or column in self._by_season:
-            if column in animals and column in self._by_season:
+            return pd.Series(self.calendar.seasons[marked], dtype="category")
+        if (name in BUILT_IN and not own) or column in self.calendar.covariates:
+            if column in animals and column in self.calendar.covariates:
                 raise UsageError(f"Both animals and seasons have a covariate '{column}'. Rename one.")
             return None
         if column not in animals:
             others = [
                 str(c)
-                for c in (*animals, *self._by_season)
+                for c in (*animals, *self.calendar.covariates)
                 if c not in (MARKED_BEFORE, RECOVERED, "age_is_minimum")
             ]
             raise unknown_variable(column, others)
-        values = _typed(animals[column], name)
+        values = covariate(animals[column], name)
         if values.dtype == "category" and values.isna().any():
             return values.cat.set_categories(list(dict.fromkeys([*values.cat.categories, UNKNOWN]))).fillna(
                 UNKNOWN
@@ -132,28 +102,14 @@ class Variables:
         site = np.take_along_axis(events, latest, axis=1) - KNOWN
         return np.where(site >= 0, site, len(self.sighted.states))
 
-    def values(self, name: str, rows: Ints, steps: Ints, occasions: Ints) -> Any:
-        """The variable for these histories on these occasions, which begin or end these steps."""
+    def values(self, name: str, rows: Ints, occasions: Ints) -> Any:
+        """A variable of animals, for these histories on these occasions."""
         fixed = self.of_animal(name)
         if fixed is not None:
             return fixed.array.take(rows)
-        if name == "time":
-            # One rate spans a run of unsurveyed seasons, since nothing could tell its years apart.
-            last_survey = np.maximum.accumulate(np.where(self.surveyed, np.arange(len(self.times)), 0))
-            return pd.Categorical(self.seasons[last_survey[occasions]])
-        if name == "period" and self.change is not None:
-            return periods(self.seasons[occasions], self.change)
-        if name == "trend":
-            return self.times[occasions]
-        if name == "site":
-            labels = np.array([*self.sighted.states, UNKNOWN])
-            return pd.Categorical(labels[self.last_sites()[rows, steps]])
         if name == "since_marking":
             return _classes(self._since_marking(rows, occasions), self.marking_bounds)
-        if name == "age":
-            return self._age_classes(rows, occasions)
-        by_occasion = _typed(self._by_season[column_of(name)], name).reindex(self.seasons)
-        return by_occasion.array.take(occasions)
+        return self._age_classes(rows, occasions)
 
     def _since_marking(self, rows: Ints, occasions: Ints) -> Floats:
         marked = self.times[self.sighted.first] - np.asarray(self.sighted.animals.get(MARKED_BEFORE, 0))
@@ -178,12 +134,6 @@ class Variables:
         return _classes(np.where(unsure, np.nan, least), self.age_bounds)
 
 
-def periods(seasons: Ints, change: int) -> "pd.Categorical[str]":
-    return pd.Categorical.from_codes(
-        (seasons >= change) * 1, pd.Index([f"before {change}", f"since {change}"])
-    )
-
-
 def unknown_variable(name: str, covariates: Sequence[str]) -> UsageError:
     known = ", ".join(dict.fromkeys([*BUILT_IN[:-1], *covariates]))
     return UsageError(f"A formula names '{name}', which these data do not have. Choose from: {known}.")
@@ -191,14 +141,4 @@ def unknown_variable(name: str, covariates: Sequence[str]) -> UsageError:
 
 def _classes(years: Floats, bounds: list[int]) -> "pd.Categorical[str]":
     codes = np.where(np.isnan(years), len(bounds), np.searchsorted(bounds, years + 1e-9, side="right") - 1)
-    return pd.Categorical.from_codes(codes, pd.Index([*class_labels(bounds), UNKNOWN]))
-
-
-def _typed(values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
-    """Numbers make a slope, except as sex, site, cohort or in `factor()`. Anything else makes categories."""
-    numeric = values.dtype.kind in "iuf"
-    if numeric and name not in ("sex", *OWN_FIRST) and name == column_of(name):
-        return values.astype(float).replace([np.inf, -np.inf], np.nan)
-    levels = values.astype("category")
-    labels = [f"{level:.12g}" if numeric else str(level) for level in levels.cat.categories]
-    return levels.cat.rename_categories(labels)
+    return factor(codes, [*class_labels(bounds), UNKNOWN])

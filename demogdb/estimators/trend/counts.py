@@ -9,11 +9,10 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.common.spans import format_numbers
 from demogdb.errors import DemogdbError, NotEstimableError
+from demogdb.estimators.core.tuning import COUNT_FOR_ZERO
 
 FEWEST_SEASONS = 4
 _LONGEST_SPAN = 300
-# A count of 0 has no logarithm, so it stands as half an animal.
-_FOR_ZERO = 0.5
 # Ratios past which counts of one site look like counts of different things.
 _UNLIKE_IN_SEASON, _UNLIKE_NEIGHBOURS = 2.0, 5.0
 _SMALL_COUNT = 20
@@ -35,7 +34,7 @@ class Counts:
 
     @property
     def logs(self) -> Floats:
-        return np.log(np.where(self.counts == 0, _FOR_ZERO, self.counts))
+        return np.log(np.where(self.counts == 0, COUNT_FOR_ZERO, self.counts))
 
     def when_counted(self) -> "Counts":
         kept = self.counted.any(axis=0)
@@ -49,7 +48,7 @@ def read_counts(table: pd.DataFrame) -> tuple[Counts, list[str]]:
     by_cell = rows.assign(variance=rows["se"] ** 2).groupby(["site", "season"])
     cells = by_cell.agg(count=("count", "mean"), n=("count", "size"))
     variance = by_cell["variance"].mean() / cells["n"]
-    cells["variance"] = np.log1p(variance / cells["count"].clip(lower=_FOR_ZERO) ** 2)
+    cells["variance"] = np.log1p(variance / cells["count"].clip(lower=COUNT_FOR_ZERO) ** 2)
     cells = cells[cells.groupby("site")["count"].transform("max") > 0]
 
     seasons = cells.index.unique("season")

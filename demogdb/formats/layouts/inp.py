@@ -199,8 +199,8 @@ def _with_stated_design(options: ImportOptions, statements: str, width: int) -> 
     pairs = pairs or bool(count and 2 * int(count[1]) == width)
     if count and int(count[1]) * (1 + pairs) != width:
         raise UnreadableError(
-            f"it states {count[1]} occasions{', each a pair,' * pairs} but its first history has {width} "
-            "characters. Correct one of them."
+            f"it states {count[1]} occasions{', each a pair,' if pairs else ''} but its first history has "
+            f"{width} characters. Correct one of them."
         )
     stated = re.search(r"time\s+interval\s+([^;]*)", statements, re.IGNORECASE)
     if options.occasions or not stated:

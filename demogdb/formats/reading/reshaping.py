@@ -84,7 +84,7 @@ def separators(options: ImportOptions, column_map: ColumnMap) -> dict[str, list[
             allowed = " or ".join((*column_map.fields.groups, *column_map.fields.lists)) or "no field"
             raise UsageError(f"--split {entry}: in this layout, {allowed} can hold several values.")
         named = {"space": " ", "comma": ",", "semicolon": ";", "newline": "\n"}
-        found.setdefault(name, []).extend([named.get(separator, separator)] * bool(separator))
+        found.setdefault(name, []).extend([named.get(separator, separator)] if separator else [])
     return found
 
 

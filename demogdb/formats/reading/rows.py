@@ -206,7 +206,9 @@ class Rows:
                 raise self.unknown_code(name, text, known.values())
             return meaning, text.endswith("?")
 
-        parsed = self.parse(name, read, told=lambda word: word[0] + ", doubtful" * word[1], blank=blank)
+        parsed = self.parse(
+            name, read, told=lambda word: f"{word[0]}, doubtful" if word[1] else word[0], blank=blank
+        )
         self.doubt(parsed.flags(lambda word: word[1]), f"the {name} has a question mark")
         return parsed.texts(lambda word: None if word[0] == "unknown" else word[0])
 

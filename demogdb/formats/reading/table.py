@@ -128,7 +128,7 @@ def _refuse_second_header(cells: pd.DataFrame, at: int, position: int) -> None:
     if at and repeated and sum(says_when(str(text)) for text in cells.iloc[at - 1]) > 1:
         # The second of the two rows has been taken for the header.
         names, row, position = (
-            [str(text) or " " * (n == 0) for n, text in enumerate(cells.iloc[at - 1])],
+            [str(text) or (" " if n == 0 else "") for n, text in enumerate(cells.iloc[at - 1])],
             names,
             at,
         )

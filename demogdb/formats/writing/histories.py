@@ -162,7 +162,7 @@ def write_inp(records: Frames, path: Path, *, pairs: bool = False) -> list[str]:
     others = [
         name
         for name in table
-        if name not in ("id", "ch", "freq", "sex", "first_season", *["group"] * by_group)
+        if name not in ("id", "ch", "freq", "sex", "first_season", *(["group"] if by_group else []))
     ]
     covariates = [
         str(name)

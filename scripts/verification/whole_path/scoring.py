@@ -18,7 +18,7 @@ from demogdb.cli.main import app
 from demogdb.report.headlines import Headline
 from demogdb.report.publish import Report
 from demogdb.simulation.field_files import COMMANDS, POPULATION, write_study
-from demogdb.simulation.fieldwork import Study, run_study
+from demogdb.simulation.fieldwork import SimulatedStudy, run_study
 from demogdb.simulation.truth import Truth
 from scripts.verification.whole_path.assumptions import quantities_met
 from scripts.verification.whole_path.studies import Drawn
@@ -105,7 +105,7 @@ def holds(value: float | None, lower: float | None, upper: float | None, truth: 
     return within or (lower == upper and math.isclose(value, truth, rel_tol=_ROUNDING))
 
 
-def _scored(headline: Headline, study: Study) -> Row:
+def _scored(headline: Headline, study: SimulatedStudy) -> Row:
     label = headline.label
     truth = Truth(study, headline.season, headline.from_age, _whose(label), _span(label)).of(
         headline.quantity

@@ -5,7 +5,7 @@ from pytest import approx
 
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.lifespan.longevity import longevity
-from demogdb.simulation.tidy.lifetimes import FUR_SEAL
+from scripts.tidy.lifetimes import FUR_SEAL
 
 
 def test_it_is_the_99th_order_statistic_of_100():

@@ -8,8 +8,8 @@ from pytest import approx
 from demogdb.errors import DemogdbError, NotEstimableError, UsageError
 from demogdb.estimators.resight.handover import female_rates
 from demogdb.estimators.resight.multistate import estimate_multistate
-from demogdb.simulation.tidy.resightings import Rookery, moving_animals
 from scripts.rookery_study import ROOKERY, compare_methods
+from scripts.tidy.resightings import Rookery, moving_animals
 
 SURVIVAL, SEEN, KNOWN = np.array([0.92, 0.8]), np.array([0.9, 0.4]), np.array([0.9, 0.6])
 MOVES = np.array([[0.75, 0.25], [0.3, 0.7]])

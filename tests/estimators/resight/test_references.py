@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from demogdb import estimate_multistate, estimate_survival
-from demogdb.estimators.hidden_markov.year_effects import Years
+from demogdb.estimators.core.seasons import SeasonEffects
 
 
 @pytest.fixture(scope="module")
@@ -97,5 +97,5 @@ def test_the_variance_between_years_by_burnham_and_whites_moments(public_data):
     table = pd.read_csv(public_data / "mallard_survival_vcv.csv")
     precision = np.linalg.inv(table.filter(like="cov").to_numpy())
     about_mean = precision - np.outer(precision.sum(0), precision.sum(0)) / precision.sum()
-    years = Years(list(table["year"]), about_mean, about_mean @ table["S"].to_numpy())
+    years = SeasonEffects(table["year"].to_numpy(), about_mean, about_mean @ table["S"].to_numpy())
     assert years.sigma_by_moments**2 == approx(0.00200526, rel=1e-4)

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from demogdb.errors import DemogdbError, NotEstimableError, UsageError
 from demogdb.estimators.resight.handover import draw_rates, female_rates
 from demogdb.estimators.resight.survival import estimate_survival
-from demogdb.simulation.tidy.resightings import marked_animals
+from scripts.tidy.resightings import marked_animals
 
 Z = 1.959964
 

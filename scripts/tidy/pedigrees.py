@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.simulation.chance import Floats
-from demogdb.simulation.tidy.lifetimes import Species
+from scripts.tidy.lifetimes import Species
 
 _AGES = np.arange(120.0)
 _WHALE = Species(20, 0.35, 0.04, 120, 5.5, 60)
