@@ -112,7 +112,7 @@ def _offers(result: Result, _settings: BirthIntervalSettings) -> Iterator[Offer]
 
 ANALYSIS = Analysis(
     title="Interval between births",
-    version=1,
+    version=2,
     settings=BirthIntervalSettings,
     gather=_gather,
     estimate=_estimate,
@@ -131,6 +131,7 @@ ANALYSIS = Analysis(
     },
     headline=("mean", "median"),
     offers=_offers,
+    correction="Where births were missed, the interval is now averaged over how many.",
     quantities=("birth_interval",),
     charts=(
         Chart(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from demogdb.analyses.charts import Chart
 from demogdb.analyses.headlines import Offers
+from demogdb.common.cautions import NOW
 from demogdb.common.options import option as option
 from demogdb.common.result import Result
 
@@ -97,3 +98,7 @@ class Analysis(Generic[S]):
     describe_result: Callable[[Result], str | None] = lambda _result: None
     quantities: tuple[str, ...] = ()
     correction: str = "Estimates now carry verdicts, and an unfinished season moves none."
+
+    def label(self, name: str) -> str:
+        rate = name.removesuffix(NOW)
+        return self.labels.get(rate, rate) + ("" if rate == name else ", as it is now")

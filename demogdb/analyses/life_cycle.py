@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from demogdb.analyses import resighting
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Sources, option
-from demogdb.analyses.headlines import Offer, Rank, offering
+from demogdb.analyses.headlines import Offer, Rank, offering_now
 from demogdb.common.result import Result
 from demogdb.estimators.hidden_markov.formulas import parse_candidates, variables_of
+from demogdb.estimators.life_cycle.doubts import CHANGED_BY
 from demogdb.estimators.life_cycle.estimate import life_cycle
 from demogdb.query.encounters import season_covariates
 from demogdb.query.life_histories import life_histories
 from demogdb.query.records import Records
+from demogdb.query.sites import note_dropped_sites
 
 _FORMULAS = ("phi", "p", "recruit", "breed", "noticed")
 _FACTS = ("unjudged", "learned_late", "yearlings")
@@ -46,6 +48,7 @@ class LifeCycleSettings(resighting.MonthSettings):
 
 def gather(sources: Sources, settings: LifeCycleSettings) -> Inputs:
     records = settings.records_from(sources)
+    note_dropped_sites(records)
     lives = life_histories(records)
     names = variables_of(
         f
@@ -83,62 +86,63 @@ def estimate(inputs: Inputs, settings: LifeCycleSettings) -> Result:
 def suggest(records: Records) -> list[LifeCycleSettings]:
     resighting.require_resighting_study(records)
     life_histories(records)
-    return [LifeCycleSettings()]
+    return [LifeCycleSettings(seasons=resighting.usable_seasons(records))]
 
 
 def offer_growth(result: Result, rank: Rank) -> Iterator[Offer]:
-    season = next(map(int, result.tables["periods"]["since"]), None)
     varies = any(estimate.name == "stochastic_lambda" for estimate in result.estimates)
-    label = (
-        "Growth per year"
-        + (", over good and bad years" if varies else "")
-        + (f", since {season}" if season else "")
-    )
-    yield from offering(
-        result, "lambda", "stochastic_lambda" if varies else "lambda", label, rank=rank, season=season
-    )
+    label = "Growth per year from the vital rates"
+    name, changes = "stochastic_lambda" if varies else "lambda", list(CHANGED_BY)
+    yield from offering_now(result, "lambda", name, label, changes, rank=rank)
 
 
 def offers(result: Result, settings: LifeCycleSettings) -> Iterator[Offer]:
-    periods, seasons = result.tables["periods"], result.tables["by_season"]
-    since = dict(zip(periods["parameter"], map(int, periods["since"]), strict=True))
-    rank = Rank.GOOD if settings.formulas else Rank.BEST
+    seasons, rank = result.tables["by_season"], Rank.GOOD if settings.formulas else Rank.BEST
     yield from offer_growth(result, rank)
-    for quantity, name, label, parameter in (
-        ("adult_survival", "adult_survival", "Apparent survival of females that have bred", "survival"),
-        ("first_year_survival", "first_year_survival", "Apparent first-year survival of females", "survival"),
-        ("natality", "natality", "Young per season, for a female past her first birth", "psi"),
-        ("first_birth", "mean_age", "Mean age at first birth", None),
-        ("birth_interval", "birth_interval", "Mean seasons between births", "psi"),
+    for quantity, name, label in (
+        ("adult_survival", "adult_survival", "Apparent survival of females that have bred"),
+        ("first_year_survival", "first_year_survival", "Apparent first-year survival of females"),
+        ("natality", "natality", "Young per season, for a female past her first birth"),
+        ("first_birth", "mean_age", "Mean age at first birth"),
+        ("birth_interval", "birth_interval", "Mean seasons between births"),
     ):
-        season = since.get(parameter)
         own = seasons[(seasons["parameter"] == "survival") & (quantity == "adult_survival")]
-        yield from offering(
-            result,
-            quantity,
-            name,
-            label + (f", since {season}" if season else ""),
-            rank=rank,
-            season=season,
-            by_season=own if len(own) else None,
+        changes = [rate for rate, touched in CHANGED_BY.items() if name in touched]
+        yield from offering_now(
+            result, quantity, name, label, changes, rank=rank, by_season=own if len(own) else None
         )
 
 
-def describe(settings: LifeCycleSettings) -> str:
-    model = ", ".join(f"{name}({text})" for name, text in settings.formulas.items())
-    chosen = (
-        f"The formulas were {model}."
-        if model
-        else "Terms for rests, uneven detection, old age and seasons were chosen from the data."
+_MODEL = (
+    "Survival, first and later births, detection and the chance of noticing young were estimated together "
+    "under a multievent model of a female's life (Pradel 2005), and the growth rate was that of the matrix "
+    "of its states."
+)
+
+
+def describe_result(result: Result) -> str | None:
+    """Enough to repeat the fit. An earlier version's run does not hold all of that."""
+    if "sampling" not in result.tables:
+        return None
+    models, numbers = result.tables["models"], result.tables["tuning"]
+    chosen = models.loc[models["chosen"].astype(bool), "model"].iloc[0]
+    among = (
+        f", the best of {len(models)} by QAIC, and estimates were averaged over its near rivals"
+        if len(models) > 1
+        else ""
+    )
+    tuned = "; ".join(
+        f"{meaning[0].lower()}{meaning[1:]}, {value:g}"
+        for meaning, value in numbers[["tuned", "value"]].to_numpy()
     )
     return (
-        "Survival, first and later births, detection and the chance of noticing young were estimated "
-        "together "
-        "under a multievent model of a female's life (Pradel 2005), and the growth rate was that of the "
-        "matrix of its states. "
-        f"{chosen} Intervals followed the profile likelihood of the share of births recorded, and allowed "
-        "for "
-        "overdispersion, for variation between seasons and for old age where it was not seen."
+        f"{_MODEL} The model was {chosen}{among}. It was fitted by maximum likelihood, penalised by "
+        "fractions of a success and a failure spread over each rate's classes. It was fitted again at each "
+        "share of births recorded, and estimates were averaged over that share by its profile likelihood, "
+        "tempered, under a prior of (1 - share)^-1/2. Intervals allowed for overdispersion and for the "
+        "variation between seasons, and were widened on one side for old age where that was not seen. "
+        "Present rates were averaged over a lasting change in survival or births, and none, by their "
+        f"posterior probabilities. The fixed values were: {tuned}."
     )
 
 
@@ -146,7 +150,8 @@ LABELS = {
     "lambda": "Growth per year (lambda)",
     "stochastic_lambda": "Growth per year, over good and bad years",
     "r0": "Daughters per newborn female (R0)",
-    "generation_time": "Generation time: mean age of mothers (years)",
+    "generation_time": "Generation time: ln R0 / ln lambda (years)",
+    "mean_age_of_mothers": "Mean age of mothers (years)",
     "mean_age": "Mean age at first birth (years)",
     "natality": "Young per season, past the first birth",
     "birth_interval": "Mean seasons between births",
@@ -178,12 +183,13 @@ ANALYSIS = Analysis(
     gather=gather,
     estimate=estimate,
     suggest=suggest,
-    describe=describe,
+    describe=lambda _settings: _MODEL,
+    describe_result=describe_result,
     references=(resighting.PRADEL,),
     labels=LABELS,
-    headline=("lambda", "stochastic_lambda", "adult_survival", "natality", "mean_age"),
+    headline=("lambda", "lambda_now", "stochastic_lambda", "adult_survival", "natality", "mean_age"),
     offers=offers,
-    correction="A model's terms are now chosen by one rule in every method.",
+    correction="Rates are now given as they are today, and averaged over rival models and the births missed.",
     quantities=(
         "lambda",
         "adult_survival",

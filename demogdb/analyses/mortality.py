@@ -236,7 +236,7 @@ def _by_age(title: str, y_label: str, column: str) -> Chart:
 
 ANALYSIS = Analysis(
     title="Mortality by age",
-    version=2,
+    version=3,
     settings=MortalitySettings,
     gather=_gather,
     estimate=_estimate,
@@ -259,10 +259,7 @@ ANALYSIS = Analysis(
     },
     headline=("life_expectancy",),
     offers=_offers,
-    correction=(
-        "The unsexed count by their chance of being female, an unfinished season is left out, and life "
-        "expectancy allows for good and bad years."
-    ),
+    correction="The limits of the parameters are found by another search, and may move slightly.",
     quantities=("life_expectancy",),
     charts=(
         _by_age("Survivorship", "Share reaching the age", "survivorship"),

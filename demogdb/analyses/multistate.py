@@ -88,7 +88,7 @@ def _describe(settings: MultistateSettings) -> str:
 
 ANALYSIS = Analysis(
     title="Survival and transitions by state",
-    version=2,
+    version=3,
     settings=MultistateSettings,
     gather=_gather,
     estimate=_estimate,
@@ -114,7 +114,7 @@ ANALYSIS = Analysis(
     },
     headline=("natality", "mean_survival"),
     offers=lambda result, settings: resighting.offer_adult_survival(result, settings, Rank.LAST_RESORT),
-    correction="The fit of the model is tested, and exits and unfinished seasons no longer count as deaths.",
+    correction="Non-breeders that are hardly ever seen now cast doubt, and limits may move slightly.",
     quantities=("adult_survival",),
     charts=resighting.CHARTS,
 )

@@ -8,14 +8,16 @@ import pandas as pd
 
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Inputs, Settings, Sources, option
-from demogdb.analyses.headlines import Offer, Rank, offering
+from demogdb.analyses.headlines import Offer, Rank, offering, offering_now
 from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError
+from demogdb.estimators.core.tuning import FEWEST_SEASONS
 from demogdb.estimators.hidden_markov.formulas import column_of, parse_candidates, variables_of
 from demogdb.estimators.resight.variables import DEFAULT_AGE_CLASSES, DEFAULT_MARKING_CLASSES
 from demogdb.query.encounters import State, distinct_histories, season_covariates
 from demogdb.query.months import in_months
 from demogdb.query.records import Records
+from demogdb.query.sites import note_dropped_sites, seasons_before_a_site_was_dropped
 
 LABELS = {
     "mean_survival": "Mean apparent survival",
@@ -103,6 +105,7 @@ def gather_histories(
     *,
     recoveries: bool = False,
 ) -> Inputs:
+    note_dropped_sites(records)
     breeding = state == "breeding"
     names = [*names, "age"] if breeding or settings.min_age is not None else names
     histories, sites = distinct_histories(
@@ -159,15 +162,24 @@ def offer_adult_survival(
     # Levels are in order, so the oldest class is last; females come before males.
     series = [name for name in rates["series"].unique() if not {"male", "unknown"} & set(name.split())]
     by_season = rates[rates["series"] == series[-1]] if series else None
-    yield from offering(
+    yield from offering_now(
         result,
         "adult_survival",
         "adult_survival",
         label,
+        ["survival"],
         rank=rank,
-        season=since,
+        first_season=since,
         from_age=age or None,
         by_season=by_season,
+    )
+
+
+def usable_seasons(records: Records) -> str | None:
+    """Unattended, rates come from the seasons before a site was dropped, where those are enough."""
+    seasons = seasons_before_a_site_was_dropped(records)
+    return (
+        seasons if seasons and records.within(seasons).calendar["surveyed"].sum() >= FEWEST_SEASONS else None
     )
 
 

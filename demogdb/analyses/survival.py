@@ -82,7 +82,7 @@ def _suggest(records: Records) -> list[SurvivalSettings]:
     if _only_recoveries(records):
         return [SurvivalSettings(recoveries=True)]
     resighting.require_resighting_study(records)
-    return [SurvivalSettings(auto=True)]
+    return [SurvivalSettings(auto=True, seasons=resighting.usable_seasons(records))]
 
 
 def _only_recoveries(records: Records) -> bool:
@@ -139,9 +139,9 @@ ANALYSIS = Analysis(
         "fidelity": "Survivors that stay",
         "c_hat": "Overdispersion (c-hat)",
     },
-    headline=("mean_survival",),
+    headline=("mean_survival", "adult_survival_now"),
     offers=_offers,
-    correction="A model's terms are now chosen by one rule in every method.",
+    correction="Unattended, good and bad years always reach the interval, and survival is as it is now.",
     quantities=("adult_survival",),
     charts=resighting.CHARTS,
 )

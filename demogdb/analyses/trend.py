@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Settings, Sources, option
-from demogdb.analyses.headlines import Offer, offering
+from demogdb.analyses.headlines import TRAJECTORY_LABELS, Offer, offering, offering_trajectory
 from demogdb.common.result import Result
+from demogdb.common.spans import listed
 from demogdb.estimators.trend import trend
 from demogdb.estimators.trend.counts import read_counts
 from demogdb.query.counts import counts_by_site
@@ -17,10 +18,16 @@ from demogdb.query.records import Records
 class TrendSettings(Settings):
     site: tuple[str, ...] = option((), "Use only the counts of this site.", metavar="NAME")
     exact: bool = option(False, "The counts have no error, so every change in them is real.")
+    covariate: tuple[str, ...] = option(
+        (),
+        "Correct for this column. By default: the date, tide, time of day and weather. Or none.",
+        metavar="NAME",
+    )
+    separate_sites: bool = option(False, "Give each site's growth by a drift and a variance of its own.")
 
 
 def _gather(sources: Sources, settings: TrendSettings) -> Inputs:
-    return Inputs({"counts": counts_by_site(sources.records, settings.site)})
+    return Inputs({"counts": counts_by_site(sources.records, settings.site, settings.covariate)})
 
 
 def _suggest(records: Records) -> list[TrendSettings]:
@@ -31,42 +38,52 @@ def _suggest(records: Records) -> list[TrendSettings]:
 def _describe(settings: TrendSettings) -> str:
     error = "The counts were taken as exact" if settings.exact else "Counts had log-normal errors"
     return (
-        "The log of the number at each site was modelled as a random walk with drift, part of it shared "
-        f"between sites. {error}. Variances were estimated by restricted maximum likelihood. Growth was the "
-        "mean yearly change in the sites' total, with an interval that included the variation between "
-        "seasons and was averaged over the variances' posterior distribution."
+        "The log count at each site was modelled as an effect of the season, a random walk with drift of the "
+        f"site's own, and effects of the method and conditions of the survey. {error}. The log of the sites' "
+        "total was then smoothed as a random walk with drift and up to two bends or sudden changes, "
+        "averaging over their times, sizes and the variances by their posterior probabilities."
     )
 
 
-def _offers(result: Result, settings: TrendSettings) -> Iterator[Offer]:
-    seasons = result.tables["totals"]["season"]
-    where = f" at {', '.join(settings.site)}" if settings.site else ""
-    label = f"Mean growth per year in the counts{where}, {seasons.min()}-{seasons.max()}"
-    return offering(result, "realized_growth", "realized_growth", label)
+def _estimate(inputs: Inputs, settings: TrendSettings) -> Result:
+    counts = inputs.tables["counts"]
+    sites = counts["site"].dropna().unique()
+    where = (
+        f" at {listed(sites, 4)}" if settings.site else f" at {len(sites):,} sites" if len(sites) > 1 else ""
+    )
+    return trend(counts, exact=settings.exact, separate=settings.separate_sites, counted=f"animals{where}")
+
+
+def _offers(result: Result, _settings: TrendSettings) -> Iterator[Offer]:
+    if "trajectory" in result.tables:
+        return offering_trajectory(result)
+    # A run of an earlier version, to which a report compares the run that replaces it.
+    return offering(result, "realized_growth", "realized_growth", "Mean growth per year in the counts")
 
 
 ANALYSIS = Analysis(
     title="Trend in counts",
-    version=1,
+    version=2,
     settings=TrendSettings,
     gather=_gather,
-    estimate=lambda inputs, settings: trend(
-        inputs.tables["counts"], exact=settings.exact, seed=settings.seed
-    ),
+    estimate=_estimate,
     suggest=_suggest,
     describe=_describe,
     references=(),
     labels={
-        "realized_growth": "Mean growth per year",
+        "realized_growth": "Mean growth per year over the whole study",
+        **TRAJECTORY_LABELS,
+        "loglik": "Log likelihood of the separate sites",
         "change": "Last season's number over the first's",
         "sigma": "Real variation between seasons (SD of log growth)",
         "counting_error": "Counting error (SD of the log count)",
         "regression_growth": "Growth by a straight line through the logs",
         "site_growth": "Mean growth per year at one site",
     },
-    headline=("realized_growth",),
+    headline=("recent_growth", "realized_growth"),
     offers=_offers,
-    quantities=("realized_growth",),
+    quantities=("realized_growth", "recent_growth"),
+    correction="Growth may now bend, and the method and conditions of each count are allowed for.",
     charts=(
         Chart(
             "Counts, and the numbers behind them",

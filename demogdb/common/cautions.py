@@ -8,6 +8,8 @@ Severity = Literal["doubtful", "unusable"]
 
 # From the best to the worst.
 VERDICTS: tuple[Verdict, ...] = ("sound", "doubtful", "unusable")
+# Ends the name of a rate as it is now. Cautions on `lambda` touch it too, unless they are on `lambda[]`.
+NOW = "_now"
 # Whatever biases survival or births biases all of these.
 OF_GROWTH = ("lambda", "stochastic_lambda", "raw_lambda", "r0")
 
@@ -51,7 +53,8 @@ class Caution(str):
         return Caution(**self.to_dict() | changes)
 
     def touches(self, name: str, group: str | None) -> bool:
-        return not self.estimates or name in self.estimates or f"{name}[{group or ''}]" in self.estimates
+        names = {name, name.removesuffix(NOW), f"{name}[{group or ''}]"}
+        return not self.estimates or not names.isdisjoint(self.estimates)
 
 
 def as_caution(warning: str) -> Caution:

@@ -47,7 +47,15 @@ def store_facts(attempt: Attempt, table: sa.Table, offered: pd.DataFrame) -> Non
     rest, others = new.drop(same.index), old.drop(same.to_numpy())
     if table.name in _REPEATABLE and attempt.keep_both:
         others = others.iloc[:0]
-    pairs = pair_up(rest, others, key)
+    if table is schema.counts:
+        # A count by another method is another count, and no correction of this one.
+        ours, theirs = (rows.assign(method=_methods(rows)) for rows in (rest, others))
+        pairs = pair_up(ours, theirs, [*key, "method"])
+        unsaid = others.drop(pairs.to_numpy()).loc[lambda rows: _methods(rows) == ""]
+        reissued = unsaid[origins(unsaid).isin(attempt.reissued | attempt.same_name)]
+        pairs = pd.concat([pairs, pair_up(rest.drop(pairs.index), reissued, key)])
+    else:
+        pairs = pair_up(rest, others, key)
     unknown = rest.drop(pairs.index)
     dropped = pair_up(unknown, retired, columns)
     added = unknown.drop(dropped.index)
@@ -80,6 +88,13 @@ def store_facts(attempt: Attempt, table: sa.Table, offered: pd.DataFrame) -> Non
         attempt.touched.append(rest["individual_id"])
     if not superseded and not is_implied and table.name == tables_of(attempt.batch.layout)[0]:
         _warn_of_dropped_rows(attempt, table, old.loc[pd.concat([same, pairs])])
+
+
+def _methods(counts: pd.DataFrame) -> "pd.Series[str]":
+    method = cells.spread(counts, []).get(
+        f"{cells.ATTRIBUTE}method", pd.Series(index=counts.index, dtype="str")
+    )
+    return method.astype("str").fillna("").str.casefold()
 
 
 def _warn_of_dropped_rows(attempt: Attempt, table: sa.Table, repeated: pd.DataFrame) -> None:

@@ -1,21 +1,34 @@
 """Counts of animals by season and site."""
 
+import re
+
 import pandas as pd
 
 from demogdb.common.cautions import Caution
-from demogdb.common.spans import format_numbers
+from demogdb.common.spans import format_numbers, listed
+from demogdb.common.vocabulary import METHOD_NAMES
 from demogdb.errors import NotEstimableError, UsageError
-from demogdb.query.dates import bounds
+from demogdb.estimators.trend.conditions import DAY, METHOD
+from demogdb.query.dates import bounds, days_into_season
+from demogdb.query.encounters import numbers_or_words
 from demogdb.query.records import Records
 from demogdb.store import schema
 
 _COLUMNS = ["site", "season", "count", "se", "cv"]
 # In the units of a date written MMDD, about half a month.
 _EARLY = 50
+_MOST_LEVELS = 12
+# Whether a column is a cause of the count or, like a count of pups, a part of it, no data can show. So only
+# those that are named as conditions of the survey are used unasked, and the rest are pointed out.
+_CONDITIONS = re.compile(
+    r"tid(e|al)|wind|temp|beaufort|seastate|swell|cloud|rain|visib|weather|^hour|timeofday"
+)
 
 
-def counts_by_site(records: Records, sites: tuple[str, ...] = ()) -> pd.DataFrame:
-    """site, season, count, se and cv, in order; of these `sites`, or of all."""
+def counts_by_site(
+    records: Records, sites: tuple[str, ...] = (), covariates: tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """site, season, count, se, cv and each survey's conditions, in order; of these `sites`, or of all."""
     rows = records.stored(schema.counts)
     if rows.empty:
         raise NotEstimableError("The records hold no counts.", "Import them with `import counts FILE`.")
@@ -28,9 +41,44 @@ def counts_by_site(records: Records, sites: tuple[str, ...] = ()) -> pd.DataFram
     rows = _without_unfinished(records, rows.dropna(subset="season").astype({"season": "int64"}))
     rows = records.in_window(rows)
     if (off := rows["season"].isin(records.settings.unsurveyed) & rows["count"].eq(0)).any():
-        listed = format_numbers(rows.loc[off, "season"])
-        records.note(f"Counts of 0 in unsurveyed seasons are left out ({listed}).")
-    return rows.loc[~off, _COLUMNS].sort_values(_COLUMNS).reset_index(drop=True)
+        seasons = format_numbers(rows.loc[off, "season"])
+        records.note(f"Counts of 0 in unsurveyed seasons are left out ({seasons}).")
+    table = rows.loc[~off, _COLUMNS].join(_conditions(records, rows[~off], covariates))
+    return table.sort_values(list(table.columns)).reset_index(drop=True)
+
+
+def _conditions(records: Records, rows: pd.DataFrame, wanted: tuple[str, ...]) -> pd.DataFrame:
+    """The method; and those `wanted`, or else the date and any column that is named as a condition."""
+    numbers = records.read(schema.counts, "id")["id"][rows.index]
+    others = records.attributes(schema.counts, "id").reindex(numbers).set_axis(rows.index)
+    others[DAY] = days_into_season(rows["date"], records.settings.season_start)
+    plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in others.columns}
+    if methods := [name for name in others.columns if plain[name] in METHOD_NAMES]:
+        method = others[methods].bfill(axis=1).iloc[:, 0].str.casefold()
+        others = others.drop(columns=methods).assign(**{METHOD: method})
+    if "time of day" in others:
+        others["time of day"] = (
+            pd.to_timedelta(others["time of day"].str[:5] + ":00", errors="coerce").dt.seconds / 3600
+        )
+    if unknown := [name for name in wanted if name not in (*others, "none")]:
+        choices = ", ".join([*others.columns, "none"])
+        raise UsageError(f"The counts have no column '{unknown[0]}'. Choose from: {choices}.")
+    varying = [name for name in others.columns if others[name].nunique() > 1]
+    named = wanted or [name for name in varying if name == DAY or _CONDITIONS.search(plain.get(name, ""))]
+    used = pd.DataFrame(index=rows.index)
+    for name in (name for name in varying if name in (*named, METHOD)):
+        values = others[name] if name == METHOD else numbers_or_words(records, others[name])
+        if values.dtype.kind == "f" or name == METHOD or values.nunique() <= _MOST_LEVELS:
+            used[name] = values
+        elif wanted:
+            raise UsageError(
+                f"'{name}' has {values.nunique()} different words. A condition may have {_MOST_LEVELS}."
+            )
+    if conditions := [name for name in used.columns if name != METHOD]:
+        records.note(f"Counts are corrected for {', '.join(conditions)}.")
+    if not wanted and (unused := [name for name in varying if name not in used]):
+        records.note(f"These columns are not used: {listed(unused, 8)}. Name any condition with --covariate.")
+    return used
 
 
 def _without_unfinished(records: Records, rows: pd.DataFrame) -> pd.DataFrame:

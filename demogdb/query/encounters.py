@@ -153,7 +153,7 @@ def _animal_covariates(records: Records, names: Sequence[str], index: "pd.Index[
     table = pd.DataFrame(index=index)
     for name in names:
         if name in own:
-            table[name] = _typed(records, own[name].reindex(index))
+            table[name] = numbers_or_words(records, own[name].reindex(index))
         elif name not in (*seasonal.columns, *OWN_FIRST):
             raise unknown_variable(name, ["sex", *own.columns, *seasonal.columns])
     return table
@@ -164,7 +164,11 @@ def season_covariates(records: Records, names: Sequence[str]) -> pd.DataFrame:
     if not set(names) - {*BUILT_IN, "sex"}:
         return records.calendar[["season"]]
     table = _season_attributes(records)
-    wanted = {name: _typed(records, table[name]) for name in names if name in table and name not in BUILT_IN}
+    wanted = {
+        name: numbers_or_words(records, table[name])
+        for name in names
+        if name in table and name not in BUILT_IN
+    }
     return pd.DataFrame(wanted, index=table.index).reset_index()
 
 
@@ -174,7 +178,7 @@ def _season_attributes(records: Records) -> pd.DataFrame:
     return table.assign(days=calendar["days"]) if calendar["days"].notna().any() else table
 
 
-def _typed(records: Records, text: "pd.Series[Any]") -> "pd.Series[Any]":
+def numbers_or_words(records: Records, text: "pd.Series[Any]") -> "pd.Series[Any]":
     """Numbers if every value is one, with a decimal point or an unambiguous decimal comma."""
     if text.dtype.kind == "f":
         return text

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import lambertw
 
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance.cells import unknown_variable
@@ -15,18 +16,20 @@ from demogdb.query.encounters import season_covariates
 from demogdb.query.records import Records
 from demogdb.store import schema
 
+_MOSTLY_RECORDED = 0.8
+
 Period = Literal["day", "week", "month"]
 # What an occasion is: a whole season, one that the file numbered, or a period of the calendar.
 Unit = Literal["season", "numbered"] | Period
 
 
 def live_sightings(records: Records) -> pd.DataFrame:
-    """animal, season, date, occasion, age: of known animals, in the seasons that `encounters` believes.
+    """animal, season, date, occasion, site, age: of known animals, in the seasons that `encounters` believes.
 
     A birth or an exit also makes an encounter, but says nothing of how likely an animal is to be seen.
     """
     rows, believed, animals = records.stored(schema.sightings), records.encounters, records.animals
-    rows = rows.loc[rows["status"].isin(STATUSES), ["animal", "season", "date", "occasion"]]
+    rows = rows.loc[rows["status"].isin(STATUSES), ["animal", "season", "date", "occasion", "site"]]
     rows = rows.dropna(subset=["animal", "season"]).astype({"animal": np.int64, "season": np.int64})
     rows = rows[
         np.isin(keys_of(rows["animal"], rows["season"]), keys_of(believed["animal"], believed["season"]))
@@ -92,6 +95,25 @@ def days_surveyed(records: Records, rows: pd.DataFrame) -> "pd.Series[int]":
     """How many days have sightings in each season; empty unless nearly all sightings have a day."""
     days = _periods(records, rows, "day")
     return days.groupby(rows["season"]).nunique().iloc[: None if days.notna().mean() > 0.95 else 0]
+
+
+def effort_by_season(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
+    """What is known of each season's effort: `log_days` of survey, and `repeats`, from the sightings.
+
+    `repeats` is the logit of being seen at all, were the days on which an animal is seen a Poisson number.
+    """
+    effort = pd.DataFrame(index=pd.Index(np.unique(rows["season"]), name="season"))
+    days = records.calendar.set_index("season")["days"].reindex(effort.index)
+    if (days > 0).mean() > _MOSTLY_RECORDED and days.iloc[-1] > 0:
+        effort["log_days"] = np.log(days.where(days > 0).fillna(days.median()))
+    dated = rows.assign(day=_periods(records, rows, "day")).drop_duplicates(["animal", "day"])
+    seen = dated.groupby("season")["animal"].agg(["size", "nunique"])
+    if dated["day"].notna().mean() > 0.95 and (seen["size"] > seen["nunique"]).mean() > _MOSTLY_RECORDED:
+        mean = (seen["size"] + 0.5) / seen["nunique"]
+        # The Poisson mean whose zero-truncated mean that is.
+        rate = mean + np.real(lambertw((-mean * np.exp(-mean)).to_numpy()))  # type: ignore[call-overload]
+        effort["repeats"] = np.log(np.expm1(rate))
+    return effort.round(6)
 
 
 def occasion_histories(

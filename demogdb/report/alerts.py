@@ -105,8 +105,35 @@ def _answers_for(
     """A quantity's name means its headline; with a method, that method's runs."""
     wanted = (population, alert.name, None)
     line = next((line for line in lines if (line.population, line.quantity, alert.group) == wanted), None)
+    recent = next(
+        (
+            one
+            for one in lines
+            if (one.population, one.quantity) == (population, "recent_growth") and one.usable
+        ),
+        None,
+    )
     if line and line.item and alert.method is None:
-        yield from _answers(alert, line.item, line.label, [replace(line.estimate, group=None)])
+        watched = [line]
+        # A threshold on the growth that took place is about direction, which a whole study's mean can hide.
+        if alert.name == "realized_growth" and recent and recent.span != line.span:
+            watched.append(recent)
+        answers = [
+            answer
+            for one in watched
+            if one.item
+            for answer in _answers(alert, one.item, one.label, [replace(one.estimate, group=None)])
+        ]
+        yield from [answer for answer in answers if answer.status != "clear"] or answers
+        return
+    if (
+        wanted == (population, "share_of_peak", alert.group)
+        and alert.sign[0] == "<"
+        and recent
+        and recent.item
+    ):
+        status: Status = "clear" if recent.verdict == "sound" else "doubtful"
+        yield Answer(alert, status, f"Numbers ({population}) are not clearly below an earlier peak.")
         return
     answered = False
     for item in shown:
@@ -124,10 +151,10 @@ def _watched(alert: Alert, item: "Shown") -> tuple[str, list["Estimate"]]:
     """The group asked for; or else the overall estimate; or, where there is none, every group's."""
     offer = next((offer for offer in item.offers if offer.quantity == alert.name), None)
     if offer and alert.group is None:
-        return offer.label, [offer.estimate]
+        return offer.label, [replace(offer.estimate, group=None)]
     named = [estimate for estimate in item.estimates if estimate.name == alert.name]
     exact = [estimate for estimate in named if estimate.group == alert.group]
-    return item.analysis.labels.get(alert.name, alert.name), exact if exact or alert.group else named
+    return item.analysis.label(alert.name), exact if exact or alert.group else named
 
 
 def _answers(alert: Alert, item: "Shown", label: str, estimates: list["Estimate"]) -> Iterator[Answer]:

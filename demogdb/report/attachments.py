@@ -65,7 +65,7 @@ def _sheets(contents: Contents) -> dict[str, pd.DataFrame]:
 def _row(item: Shown, run: Run, e: Estimate) -> tuple[object, ...]:
     variant = item.variant if run is item.run else wording.variant(settings_of(run))
     about = (run.population, run.method, variant, run.number, run.version, run.revision, run.made_at)
-    label = item.analysis.labels.get(e.name, e.name)
+    label = item.analysis.label(e.name)
     return (*about, e.name, e.group, label, e.value, e.se, e.lower, e.upper)
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from demogdb.estimators.core.now import RECENT_CHANGE, found_changes
+from demogdb.estimators.core.tuning import LAST_FEW_YEARS
 from demogdb.report import wording
 from demogdb.report.headlines import Line, choose_lines
 from demogdb.report.selection import Catalogue
 from demogdb.report.shown import Revisions, Shown, cause_of_change, was_corrected
 from demogdb.runs.roles import Role
 from demogdb.store.runs import Run
-
-RECENT_CHANGE = "recent-change"
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,12 @@ class Change:
     @property
     def text(self) -> str:
         before, now = self.before, self.now
-        if before.usable and now.usable and before.offer.season != now.offer.season:
-            when = "over the whole study" if before.offer.season is None else f"in {before.offer.season}"
+        first, last = before.offer.first_season, before.offer.season
+        if before.usable and now.usable and (first, last) != (now.offer.first_season, now.offer.season):
+            when = (
+                f"in {last}" if first in (None, last) else f"in {first}-{last}" if last else f"since {first}"
+            )
+            when = when if first or last else "over the whole study"
             return f"was {wording.brief(before.estimate)} {when}"
         return wording.change(before.estimate, now.estimate)
 
@@ -75,18 +79,33 @@ def find_changes(
     return changes
 
 
-def recent_changes(shown: Sequence[Shown], lines: Sequence[Line]) -> list[str]:
-    """What the methods say of rates that have changed in the last few seasons."""
-    leading = [line.item for line in lines]
-    found = [
-        caution.message
-        for item in shown
-        if item in leading or (item.role != Role.ONE_OFF and not item.stale)
-        for caution in item.run.cautions
-        if caution.code == RECENT_CHANGE
-        and any(e.value is not None and caution.touches(e.name, e.group) for e in item.estimates)
-    ]
-    return list(dict.fromkeys(map(wording.without_origin, found)))
+def recent_changes(shown: Sequence[Shown], lines: Sequence[Line], last_report: Sequence[Run]) -> list[str]:
+    """The changes in rates that are news: in the last few seasons, or not known to the last report.
+
+    Only a run that gives a rate's headline may give its numbers, so that one thing has one number.
+    """
+    known = {(run.method, rate) for run in last_report for rate in found_changes(run.result)}
+    last = max((line.span[1] or 0 for line in lines), default=0)
+    told: dict[str, None] = {}
+    for item in sorted(shown, key=lambda item: all(line.item is not item for line in lines)):
+        histories = [line.offer.history for line in lines if line.item is item and line.usable]
+        leading = [whole.name for whole in histories if whole]
+        if item.stale or (item.role == Role.ONE_OFF and not leading):
+            continue
+        old = [
+            f"about {since}"
+            for rate, since in found_changes(item.run.result).items()
+            if last - since > LAST_FEW_YEARS and (not last_report or (item.run.method, rate) in known)
+        ]
+        for caution in item.run.cautions:
+            if caution.code != RECENT_CHANGE or any(when in caution for when in old):
+                continue
+            change, _, numbers = caution.message.partition(". ")
+            if not numbers or any(caution.touches(name, None) for name in leading):
+                told[caution.message] = None
+            elif not told:
+                told[f"{change}, by run {item.run.number}."] = None
+    return list(map(wording.without_origin, told))
 
 
 def corrected_methods(shown: Sequence[Shown], changes: Sequence[Change]) -> list[str]:

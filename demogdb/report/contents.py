@@ -11,9 +11,11 @@ import pandas as pd
 from demogdb import analyses
 from demogdb.checks.findings import check_populations
 from demogdb.common.plain import plain
-from demogdb.report import changes, outlook, wording
+from demogdb.report import changes, wording
 from demogdb.report.alerts import Answer
 from demogdb.report.headlines import NOT_RUN, Line, choose_lines, with_missing
+from demogdb.report.outlook import Outlook, outlook
+from demogdb.report.reasons import Reason, reasons
 from demogdb.report.selection import Catalogue
 from demogdb.report.shown import Revisions, Shown, was_corrected
 from demogdb.runs.roles import Role
@@ -33,7 +35,7 @@ class Section:
     changed: by quantity, for each line that has an earlier one.
     findings: what `check` found, grouped by check, the impossible first.
     left_out: a method's title, and the reason.
-    seen: the records' tally of animals by season.
+    seen: the records' tally of animals by season. last_report: its runs.
     """
 
     population: str | None
@@ -44,6 +46,7 @@ class Section:
     findings: list[list[Finding]] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)
     seen: pd.DataFrame = field(default_factory=pd.DataFrame)
+    last_report: Sequence[Run] = ()
 
     @property
     def title(self) -> str:
@@ -63,9 +66,9 @@ class Section:
             if not item.analysis.quantities and item.role != Role.SUGGESTED and not item.offers
         ]
 
-    @property
-    def outlook(self) -> outlook.Outlook:
-        return outlook.outlook(self.lines)
+    @cached_property
+    def outlook(self) -> Outlook:
+        return outlook(self.population, self.lines)
 
     @property
     def estimated(self) -> list[Line]:
@@ -77,12 +80,12 @@ class Section:
         return [line for line in self.lines if not line.item]
 
     @cached_property
-    def reasons(self) -> dict[str, str]:
-        return outlook.reasons([*self.estimated, *self.missing])
+    def reasons(self) -> dict[str, Reason]:
+        return reasons([*self.estimated, *self.missing])
 
     @cached_property
     def recent_changes(self) -> list[str]:
-        return changes.recent_changes(self.shown, self.lines)
+        return changes.recent_changes(self.shown, self.lines, self.last_report)
 
     @cached_property
     def corrected_methods(self) -> list[str]:
@@ -107,7 +110,7 @@ class Section:
         order = list(analyses.METHODS)
         ranked = sorted(self.shown, key=lambda item: order.index(item.run.method))
         told = (i.analysis.describe_result(i.run.result) or i.analysis.describe(i.settings) for i in ranked)
-        return " ".join(dict.fromkeys(text.strip() for text in told))
+        return " ".join(dict.fromkeys(text.strip() for text in told if text))
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ class Contents:
         """Populations with the same kind of data lack the same things, for the same long reason."""
         same = (line.quantity, line.estimate.reason)
         first = next(one for one in self.lines if (one.quantity, one.estimate.reason) == same)
-        return section.reasons[line.quantity] if first is line else f"As for {first.population}."
+        return section.reasons[line.quantity].text if first is line else f"As for {first.population}."
 
     @property
     def stale_by_reason(self) -> dict[str, list[int]]:
@@ -183,7 +186,10 @@ def read_sections(
     earlier_runs = last_report or [*catalogue.replaced([item.run for item in shown], ()), *corrected]
     for name in dict.fromkeys([*populations, *(item.run.population for item in shown)]):
         own = [item for item in shown if item.run.population == name]
-        lines, about = choose_lines(own), dict[str, Any]()
+        about: dict[str, Any] = {}
+        lines = choose_lines(
+            own, catalogue.records(name) if name is not None and name in populations else None
+        )
         earlier = changes.earlier_lines(catalogue, [run for run in earlier_runs if run.population == name])
         if name is not None and name in populations:
             records, ran = catalogue.records(name), {item.run.method for item in own}
@@ -204,7 +210,16 @@ def read_sections(
                 "seen": records.season_tally,
             }
         changed = changes.find_changes(catalogue, lines, earlier, since_last_report=bool(last_report))
-        sections.append(Section(name, own, lines, changed, **about))
+        sections.append(
+            Section(
+                name,
+                own,
+                lines,
+                changed,
+                last_report=[run for run in last_report if run.population == name],
+                **about,
+            )
+        )
     return sections
 
 

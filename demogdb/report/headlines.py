@@ -9,6 +9,7 @@ from demogdb import analyses
 from demogdb.analyses.headlines import QUANTITIES, Offer
 from demogdb.common.cautions import VERDICTS, Caution, Verdict
 from demogdb.common.result import Estimate
+from demogdb.estimators.core.trajectory import OF_GROWTH, Trajectory
 from demogdb.query.records import Records
 from demogdb.report import wording
 from demogdb.report.shown import Shown, doubted
@@ -16,6 +17,7 @@ from demogdb.runs.roles import Role
 
 # Two growth rates closer than this lead to the same decisions.
 GROWTH_THAT_MATTERS = 0.01
+Span = tuple[int | None, int | None]
 _REASONS_GIVEN = 2
 NOT_RUN = "It has not been run"
 
@@ -25,8 +27,9 @@ class Headline:
     """A population's best estimate of a quantity. An unusable one has a reason and no numbers.
 
     run, method: None if no run offers the quantity.
-    season: the one that the estimate is of, if any.
+    first_season, season: the span that the estimate is about.
     from_age: where the rate is of all animals of that age or more.
+    whole_study: where the rate has changed, its mean over the whole study, which is history.
     """
 
     population: str | None
@@ -41,16 +44,28 @@ class Headline:
     reason: str | None
     method: str | None
     from_age: int | None
+    first_season: int | None = None
+    whole_study: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """An offer, with the run that made it if there is one. `rivals` are those passed over, the best first."""
+    """An offer, with the run that made it if there is one. `rivals` are those passed over, the best first.
+
+    studied: the first and last season of the records that the run used.
+    """
 
     population: str | None
     offer: Offer
     item: Shown | None = None
     rivals: tuple["Line", ...] = ()
+    studied: Span = (None, None)
+
+    @property
+    def span(self) -> Span:
+        return _whole(self.offer.first_season or self.studied[0]), _whole(
+            self.offer.season or self.studied[1]
+        )
 
     @property
     def quantity(self) -> str:
@@ -95,7 +110,9 @@ class Line:
             quantity=self.quantity,
             label=self.label,
             run=run.number if run else None,
-            season=_whole(self.offer.season),
+            season=self.span[1],
+            first_season=self.span[0],
+            whole_study=self.offer.history.value if self.offer.history and self.usable else None,
             value=estimate.value,
             lower=estimate.lower,
             upper=estimate.upper,
@@ -106,16 +123,33 @@ class Line:
         )
 
 
-def choose_lines(shown: Sequence[Shown]) -> list[Line]:
+def choose_lines(shown: Sequence[Shown], records: Records | None = None) -> list[Line]:
     """From the runs of one population."""
     offered = [(item, offer) for item in shown for offer in item.offers]
     rivals: dict[str, list[Line]] = {}
+    studied = {item: _studied(item, records) for item in shown}
     for item, offer in sorted(offered, key=lambda pair: _claim(*pair)):
-        rivals.setdefault(offer.quantity, []).append(Line(item.run.population, offer, item))
+        rivals.setdefault(offer.quantity, []).append(
+            Line(item.run.population, offer, item, studied=studied[item])
+        )
     lines = {quantity: replace(best, rivals=tuple(rest)) for quantity, (best, *rest) in rivals.items()}
-    if {"lambda", "realized_growth"} <= set(lines):
-        lines["lambda"] = _checked_against(lines["lambda"], lines["realized_growth"])
+    if "recent_growth" in lines:
+        # The peak is that of the same trajectory, or none.
+        peaks = [line for line in rivals.get("share_of_peak", ()) if line.item is lines["recent_growth"].item]
+        lines.pop("share_of_peak", None)
+        lines |= {line.quantity: line for line in peaks if line.usable}
+    if "lambda" in lines and "recent_growth" in lines:
+        lines |= _checked(lines["lambda"], lines)
     return _in_order(list(lines.values()))
+
+
+def _studied(item: Shown, records: Records | None) -> Span:
+    if records is None or item.stale:
+        return None, None
+    own = records.within(item.settings.seasons)
+    seasons = own.calendar.loc[own.calendar["surveyed"], "season"]
+    seasons = seasons if len(seasons) else own.specimens["season"].dropna()
+    return (int(seasons.min()), int(seasons.max())) if len(seasons) else (None, None)
 
 
 def _claim(item: Shown, offer: Offer) -> tuple[object, ...]:
@@ -124,22 +158,42 @@ def _claim(item: Shown, offer: Offer) -> tuple[object, ...]:
     # However well it fits, a run on a part of the study answers another question.
     partial = bool(item.scope) and item.role == Role.ONE_OFF
     merit = (offer.rank, VERDICTS.index(verdict), item.role, bool(item.scope))
-    return item.stale, verdict == "unusable", partial, *merit, -item.run.number
+    # What is happening now is best told by the latest numbers.
+    age = -(offer.season or 0) if offer.quantity == "recent_growth" else 0
+    return item.stale, verdict == "unusable", partial, age, *merit, -item.run.number
 
 
-def _checked_against(growth: Line, counted: Line) -> Line:
-    """Growth that was counted is the one independent check on lambda. A run that gives both checks itself."""
-    own, other = growth.item, counted.item
-    if not own or not other or own is other or other.stale or own.settings.seasons != other.settings.seasons:
-        return growth
-    if not _disagree(growth.estimate, counted.estimate):
-        return growth
+def _checked(growth: Line, lines: Mapping[str, Line]) -> dict[str, Line]:
+    """The lines that are in doubt because lambda disagrees with the trajectory over the same seasons.
+
+    Either may be at fault. A run of a census checks itself, and knows of the animals that came and went.
+    """
+    own, other = growth.item, lines["recent_growth"].item
+    first, last = growth.span
+    if (
+        not own
+        or not other
+        or other.stale
+        or not lines["recent_growth"].usable
+        or "census" in own.run.result.tables
+    ):
+        return {}
+    trajectory = Trajectory.of(other.run.result)
+    counted = trajectory.growth_between(first, last) if trajectory and first and last else None
+    if counted is None or not _disagree(growth.estimate, counted):
+        return {}
     reason = (
-        f"It disagrees with the growth that took place, {wording.in_brief(counted.estimate)} in run "
-        f"{other.run.number}. A vital rate may be biased, animals may be arriving or leaving, or the two may "
-        "cover different seasons or places."
+        f"Over {first}-{last}, the vital rates imply a growth of {wording.in_brief(growth.estimate)} in run "
+        f"{own.run.number}, and numbers grew by {wording.in_brief(counted)} in run {other.run.number}. "
+        "Either may be biased, or animals may be arriving or leaving."
     )
-    return replace(growth, offer=replace(growth.offer, estimate=doubted(growth.estimate, reason)))
+    suspects = [growth]
+    if counted.se:
+        suspects += [lines[name] for name in OF_GROWTH if name in lines and lines[name].item is other]
+    return {
+        line.quantity: replace(line, offer=replace(line.offer, estimate=doubted(line.estimate, reason)))
+        for line in suspects
+    }
 
 
 def _disagree(one: Estimate, other: Estimate) -> bool:

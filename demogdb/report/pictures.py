@@ -9,7 +9,6 @@ import pandas as pd
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.headlines import QUANTITIES
 from demogdb.common import progress
-from demogdb.report.changes import RECENT_CHANGE
 from demogdb.report.contents import Contents, Section
 from demogdb.report.figures import NOT_SURVEYED, UNFINISHED, Picture, draw
 from demogdb.report.headlines import Line
@@ -22,8 +21,12 @@ Place = tuple[str, int | str | None]
 # Two versions are told better in a sentence.
 _VERSIONS_WORTH_DRAWING = 3
 _BESIDE_THE_HEADLINES = 3
-_MAIN_RATES = ("adult_survival", "abundance", "natality")
-_GROWTH_RATES = {"lambda": "From the rates", "realized_growth": "Took place"}
+_MAIN_RATES = ("adult_survival", "natality")
+_GROWTH_RATES = {
+    "lambda": "From the rates",
+    "recent_growth": "Recent numbers",
+    "realized_growth": "Whole study",
+}
 
 
 def draw_all(contents: Contents, *, png: bool) -> dict[Place, list[Picture]]:
@@ -43,16 +46,46 @@ def draw_all(contents: Contents, *, png: bool) -> dict[Place, list[Picture]]:
 
 
 def _plots(section: Section, order: int) -> Iterator[tuple[Place, str, Plot | None]]:
-    data, growth = _animals_seen(section.seen), _growth_rates(section.lines)
-    rates = _rates_over_time(section.lines)[: _BESIDE_THE_HEADLINES - bool(data) - bool(growth)]
-    for plot in filter(None, [data, *rates, growth]):
-        yield ("overview", section.population), f"population-{order}", replace(plot, compact=True)
+    place, numbers = ("overview", section.population), _trajectory(section.lines)
+    yield place, f"population-{order}", numbers
+    lines = [line for line in section.lines if not (numbers and line.quantity == "abundance")]
+    data = (
+        None
+        if numbers and section.seen.get("census", pd.Series([False])).all()
+        else _animals_seen(section.seen)
+    )
+    growth = _growth_rates(lines)
+    room = _BESIDE_THE_HEADLINES - bool(numbers)
+    for plot in [
+        *filter(None, [data, *_rates_over_time(lines)[: max(room - bool(data) - bool(growth), 1)], growth])
+    ][:room]:
+        yield place, f"population-{order}", replace(plot, compact=True)
     for item in section.shown:
         number = item.run.number
         for chart in item.analysis.charts:
             yield ("run", number), f"run-{number}", resolve(chart, item.tables)
         if len(item.versions) >= _VERSIONS_WORTH_DRAWING and item.headline and not item.unusable:
             yield ("history", number), f"run-{number}", _history(item)
+
+
+def _trajectory(lines: list[Line]) -> Plot | None:
+    """The first screen's main figure, with the seasons that the first sentence is about."""
+    line = next((line for line in lines if line.quantity == "recent_growth" and line.usable), None)
+    if line is None or line.item is None:
+        return None
+    table = line.item.run.result.tables["trajectory"]
+    if (table["lower"] == table["upper"]).all():
+        table = table.drop(columns=["lower", "upper"])
+    first, last = line.span
+    what = "Numbers" if table["is_total"].iloc[0] else "Counts, without counting error"
+    layers = (
+        Layer("line", "all", "season", "value", "", "lower", "upper"),
+        Layer("line", "ends", "season", "value", f"Recent growth, {first}-{last}"),
+        Layer("points", "counts", "season", "counted", "Counted"),
+    )
+    chart = Chart(f"{what} (run {line.item.run.number}{_doubt(line)})", "Season", "Animals", layers)
+    counts = line.item.run.result.tables.get("totals", pd.DataFrame())
+    return resolve(chart, {"all": table, "ends": table[table["season"].isin(line.span)], "counts": counts})
 
 
 def _animals_seen(tally: pd.DataFrame) -> Plot | None:
@@ -70,8 +103,7 @@ def _rates_over_time(lines: list[Line]) -> list[Plot]:
     """A rate that has just changed comes first. Where a headline has no seasons, a rival may."""
 
     def importance(line: Line) -> tuple[bool, int]:
-        changed = any(caution.code == RECENT_CHANGE for caution in line.cautions)
-        return not changed, [*_MAIN_RATES, line.quantity].index(line.quantity)
+        return line.offer.history is None, [*_MAIN_RATES, line.quantity].index(line.quantity)
 
     plots = []
     for line in sorted((line for line in lines if line.usable), key=importance):
@@ -81,7 +113,7 @@ def _rates_over_time(lines: list[Line]) -> list[Plot]:
 
 def _over_time(line: Line) -> Plot | None:
     table = line.offer.by_season
-    if table is None or line.item is None or table["value"].count() < 2:
+    if table is None or line.item is None or table["value"].round(3).nunique() < 2:
         return None
     title = f"{QUANTITIES.get(line.quantity, line.label)} (run {line.item.run.number}{_doubt(line)})"
     reference = 1 if line.quantity in _GROWTH_RATES else None
@@ -90,7 +122,7 @@ def _over_time(line: Line) -> Plot | None:
 
 def _growth_rates(lines: list[Line]) -> Plot | None:
     rates = [line for line in lines if line.quantity in _GROWTH_RATES and line.usable]
-    if len(rates) < len(_GROWTH_RATES):
+    if len(rates) < 2 or all(line.quantity != "lambda" for line in rates):
         return None
     rows = [asdict(line.estimate) | {"x": _GROWTH_RATES[line.quantity] + _doubt(line)} for line in rates]
     return _points("Growth, implied and counted", "", "Growth per year", pd.DataFrame(rows), 1)

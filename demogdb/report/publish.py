@@ -16,9 +16,11 @@ from demogdb.report.alerts import Alert, judge, parse_alert
 from demogdb.report.attachments import write_attachments
 from demogdb.report.contents import Contents, read_sections
 from demogdb.report.headlines import Headline
+from demogdb.report.outlook import Outlook
 from demogdb.report.page import render_page, render_summary
 from demogdb.report.pictures import draw_all
 from demogdb.report.selection import Catalogue
+from demogdb.report.shown import with_changes_found_by_others
 from demogdb.runs.unattended import (
     Failure,
     LeftOut,
@@ -48,6 +50,7 @@ class Report:
     headlines: at most one for each population and quantity.
     recent_changes: rates that have changed in the last few seasons.
     corrections: what was put right in methods whose earlier runs have now been replaced.
+    outlooks: for each population, which way it is going now.
     """
 
     title: str
@@ -63,6 +66,7 @@ class Report:
     doubtful_alerts: list[str] = field(default_factory=list)
     recent_changes: list[str] = field(default_factory=list)
     corrections: list[str] = field(default_factory=list)
+    outlooks: list[Outlook] = field(default_factory=list)
 
 
 def report(
@@ -147,7 +151,7 @@ def write_report(
         catalogue = Catalogue(connection, revision, update)
         last_report = [catalogue.run(number) for number in previous_runs or ()]
         chosen = catalogue.current(populations) if runs is None else map(catalogue.run, runs)
-        shown = catalogue.show(chosen, last_report)
+        shown = with_changes_found_by_others(catalogue.show(chosen, last_report))
         sections = read_sections(catalogue, names, shown, last_report, failed, list(left_out))
         contents = Contents(
             title=title
@@ -173,6 +177,7 @@ def write_report(
         doubtful_alerts=list(map(str, contents.alerts("doubtful"))),
         recent_changes=[f"{s.title}: {text}" for s in sections for text in s.recent_changes],
         corrections=contents.corrections,
+        outlooks=[section.outlook for section in sections if section.population],
     )
 
 

@@ -14,8 +14,9 @@ from demogdb.analyses.headlines import Offer
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate
 from demogdb.common.spans import format_numbers
+from demogdb.estimators.core.now import CHANGE_ELSEWHERE, found_changes, unseen_changes
 from demogdb.report import wording
-from demogdb.report.withholding import blanked, withheld
+from demogdb.report.withholding import blanked, telling, withheld
 from demogdb.runs.gathering import referring_to, settings_of
 from demogdb.runs.roles import Role, has_verdicts
 from demogdb.store.runs import Run
@@ -31,6 +32,7 @@ class Shown:
     """before: the run that it is compared with; `behind` are the revisions between the two.
 
     versions: every version of its analysis, oldest first, each with the revisions since the one before.
+    doubts: what other runs of its population have against it.
     """
 
     run: Run
@@ -39,6 +41,7 @@ class Shown:
     before: Run | None = None
     behind: Revisions = field(default_factory=list)
     versions: list[tuple[Run, Revisions]] = field(default_factory=list)
+    doubts: Sequence[Caution] = ()
 
     @property
     def stale(self) -> bool:
@@ -82,6 +85,8 @@ class Shown:
 
     def presented(self, estimate: Estimate) -> Estimate:
         shown = withheld(estimate)
+        for doubt in self.doubts:
+            shown = doubted(shown, doubt.message) if doubt.touches(estimate.name, estimate.group) else shown
         if self.stale:
             return doubted(shown, f"The run is stale. {self.stale_reason}")
         return shown if shown.verdict else doubted(shown, _NO_VERDICT)
@@ -98,7 +103,7 @@ class Shown:
         return list(map(self._offered, offers))
 
     def _offered(self, offer: Offer) -> Offer:
-        estimate, seasons = self.presented(offer.estimate), offer.by_season
+        estimate, seasons = self.presented(telling(offer.quantity, offer.estimate)), offer.by_season
         if seasons is not None:
             seasons = None if estimate.value is None else blanked(seasons, self.run.result.estimates)
         return replace(offer, estimate=estimate, by_season=seasons)
@@ -168,15 +173,28 @@ class Shown:
         """What to call the estimates that a caution bears on, unless it bears on all."""
         names = (name.partition("[")[0] for name in caution.estimates)
         held = {estimate.name for estimate in self.estimates}
-        return list(dict.fromkeys(self.analysis.labels.get(name, name) for name in names if name in held))
+        return list(dict.fromkeys(self.analysis.label(name) for name in names if name in held))
 
     def label(self, estimate: Estimate) -> str:
-        label = self.analysis.labels.get(estimate.name, estimate.name)
+        label = self.analysis.label(estimate.name)
         return label if estimate.group is None else f"{label}: {estimate.group}"
 
     def change(self, estimate: Estimate) -> str:
         earlier = self.before and self.earlier(estimate, self.before)
         return wording.change(earlier, estimate) if earlier else "new"
+
+
+def with_changes_found_by_others(shown: Sequence[Shown]) -> list[Shown]:
+    """A change that any current run finds reaches every forecast of that population which knows of none."""
+    witnesses = [item.run for item in shown if not item.stale and not item.scope and item.run.population]
+
+    def doubts(run: Run) -> list[Caution]:
+        if found_changes(run.result) or any(c.code == CHANGE_ELSEWHERE for c in run.cautions):
+            return []
+        others = (other for other in witnesses if other.population == run.population)
+        return [doubt for other in others for doubt in unseen_changes(other.number, other.result)][:1]
+
+    return [replace(item, doubts=doubts(item.run)) for item in shown]
 
 
 def doubted(estimate: Estimate, reason: str) -> Estimate:

@@ -11,7 +11,7 @@ from demogdb.common.result import Estimate
 
 MINUS = "\N{MINUS SIGN}"
 _SMALL = 0.001
-_OF_A_CENSUS = ("abundance", "realized_growth")
+_OF_A_CENSUS = ("abundance", "realized_growth", "recent_growth", "share_of_peak")
 _MECHANICS = ("seed", "replicates")
 
 

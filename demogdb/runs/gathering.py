@@ -149,7 +149,11 @@ def _handed_down(run: Run, uses: Sequence[str]) -> Iterator[Caution]:
             f"Run {run.number}, which this rests on, is of a method that has been corrected since.",
             "Estimate it again, and use the new run.",
         )
-    used = [e for e in run.result.estimates if e.name in (uses or analysis.headline) and e.value is not None]
+    used = [
+        e
+        for e in run.result.estimates
+        if e.value is not None and {e.name, f"{e.name}[{e.group or ''}]"} & {*(uses or analysis.headline)}
+    ]
     for caution in run.cautions:
         if caution.severity and any(caution.touches(e.name, e.group) for e in used):
             yield prefixed(f"From run {run.number}: ", caution).but(estimates=())

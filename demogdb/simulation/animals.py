@@ -46,22 +46,32 @@ class Animals:
 
 @dataclass(frozen=True)
 class _Years:
-    """By season: what multiplies the hazard, what is added to the log-odds of a birth, the chance of exit."""
+    """By season: what multiplies the hazard, what is added to the log-odds of a birth, the chance of exit.
+
+    die_off: the chance of dying besides.
+    """
 
     hazard: Floats
     breeding: Floats
     exits: Floats
+    die_off: Floats
 
 
-def changed_seasons(life: Life, seasons: int) -> Bools:
-    """Those that have the recent hazard."""
-    return np.asarray((np.arange(seasons) >= seasons - 1 - life.recent_seasons) & (life.recent_hazard != 1))
+def changed_seasons(life: Life, seasons: int) -> Floats:
+    """How far each has gone from the earlier hazard to the recent one, from 0 to 1."""
+    since = np.arange(seasons) - (seasons - 2 - life.recent_seasons)
+    return np.asarray((since / (1 + life.recent_ramp)).clip(0, 1) * (life.recent_hazard != 1))
+
+
+def die_offs(life: Life, seasons: int) -> Floats:
+    return np.asarray(life.die_off * (np.arange(seasons) == seasons - 1 - life.die_off_seasons))
 
 
 def _draw_years(life: Life, generator: np.random.Generator, seasons: int) -> _Years:
-    era = np.where(changed_seasons(life, seasons), life.recent_hazard, 1)
+    era = 1 + (life.recent_hazard - 1) * changed_seasons(life, seasons)
     hazard = era * np.exp(life.hazard_sd * normal(generator, seasons))
-    return _Years(hazard, life.breeding_sd * normal(generator, seasons), np.full(seasons, life.exits))
+    breeding = life.breeding_sd * normal(generator, seasons)
+    return _Years(hazard, breeding, np.full(seasons, life.exits), die_offs(life, seasons))
 
 
 def breed(rates: VitalRates, state: Ints, chance: Floats, luck: Floats) -> tuple[Ints, Bools, Bools]:
@@ -90,6 +100,10 @@ def _lives(
     row = age.clip(0, OLDEST_AGE)
     multiples = years.hazard * np.where(female[:, None], 1, rates.male_multiple[row])
     lifetime = rates.draw_lifetimes(generator, born, multiples)
+    for season in np.flatnonzero(years.die_off).tolist():
+        struck, when = side_stream(side).random((2, len(born)))
+        struck = (struck < years.die_off[season]) & (born <= season)
+        lifetime = np.where(struck, np.minimum(lifetime, season - born + when), lifetime)
     alive = (age >= 0) & (age <= lifetime[:, None])
     taken = alive & (age > 0) & (side.random(age.shape) < years.exits)
     alive &= np.cumsum(taken, axis=1) == taken

@@ -7,7 +7,7 @@ import pandas as pd
 
 from demogdb.simulation import recording
 from demogdb.simulation.animals import NO_MOTHER, Animals, breed, grow_population, with_transients
-from demogdb.simulation.chance import Bools, normal, side_stream
+from demogdb.simulation.chance import Bools, Ints, normal, side_stream
 from demogdb.simulation.recording import Calendar, written
 from demogdb.simulation.settings import OLDEST_AGE, Scenario
 from demogdb.simulation.surveys import SimulatedSurveys
@@ -16,11 +16,15 @@ from demogdb.simulation.vital_rates import VitalRates, vital_rates
 
 @dataclass(frozen=True)
 class SimulatedStudy:
-    """The animals as they were, and the tables that were made of them. Empty text is a blank cell."""
+    """The animals as they were, and the tables that were made of them. Empty text is a blank cell.
+
+    site: of each animal in each season, if the design has sites.
+    """
 
     scenario: Scenario
     animals: Animals
     tables: dict[str, pd.DataFrame]
+    site: Ints | None = None
 
 
 def run_study(scenario: Scenario, generator: np.random.Generator | None = None) -> SimulatedStudy:
@@ -32,16 +36,18 @@ def run_study(scenario: Scenario, generator: np.random.Generator | None = None) 
         animals = with_transients(animals, rates, side, scenario.transients)
     unsexed = (animals.lifetime < 1) & (generator.random(len(animals.born)) < scenario.unsexed)
     sexed = ~unsexed & (side.random(len(unsexed)) < scenario.sexed)
-    tables = {}
+    tables, site = {}, None
     if scenario.resighted:
-        tables = SimulatedSurveys(scenario, animals, sexed, generator).tables()
+        surveys = SimulatedSurveys(scenario, animals, sexed, generator)
+        tables, site = surveys.tables(), surveys.site
     elif scenario.design == "census":
         tables = {"individuals": _census(scenario, animals, sexed, side)}
     elif scenario.design == "counts":
-        tables = {"counts": _counts(scenario, animals, side)}
+        site = recording.draw_sites(scenario, animals, side)
+        tables = {"counts": _counts(scenario, animals, site, side)}
     if scenario.specimens:
         tables["specimens"] = _specimens(scenario, rates, generator)
-    return SimulatedStudy(scenario, animals, tables)
+    return SimulatedStudy(scenario, animals, tables, site)
 
 
 def _census(
@@ -73,20 +79,37 @@ def _census(
     return rows.assign(birth=recording.mistyped(rows["birth"], scenario.mistyped, generator))
 
 
-def _counts(scenario: Scenario, animals: Animals, generator: np.random.Generator) -> pd.DataFrame:
-    """All the animals at each site, with a log-normal error that is right on average."""
-    site = recording.draw_sites(scenario, animals, generator)
-    season, place = np.nonzero(np.outer(scenario.surveyed, np.ones(scenario.sites)))
-    there = np.array([(animals.alive & (site == one)).sum(axis=0) for one in range(scenario.sites)])
+def _counts(scenario: Scenario, animals: Animals, site: Ints, generator: np.random.Generator) -> pd.DataFrame:
+    """All the animals at each site, with a log-normal error that is right on average.
+
+    A new method, and the tide, each multiply that. Where the tide matters, each site is counted three times.
+    """
+    sites, seasons = np.arange(scenario.sites), np.arange(scenario.seasons)
+    there = np.array([(animals.alive & (site == one)).sum(axis=0) for one in sites])
+    since = seasons - (scenario.seasons - scenario.survey_change_seasons)
+    by_method = np.column_stack([since < scenario.methods_overlap, since >= 0])
+    if scenario.new_method == 1:
+        by_method = np.full((len(seasons), 1), True)
+    done = np.array(scenario.surveyed)[:, None] & scenario.covered(sites, seasons[:, None])
+    repeats = np.ones(3 if scenario.tide_effect else 1, dtype=bool)
+    season, place, method, _ = np.nonzero(done[..., None, None] & by_method[:, None, :, None] & repeats)
     spread = np.sqrt(np.log1p(scenario.count_cv**2))
-    count = np.rint(there[place, season] * np.exp(spread * normal(generator, len(season)) - spread**2 / 2))
+    error = spread * normal(generator, len(season)) - spread**2 / 2
+    tide = (
+        scenario.tide_drift * (season / scenario.seasons - 0.5) + 0.5 * normal(generator, len(season))
+    ).round(2)
+    count = np.rint(
+        there[place, season] * scenario.new_method**method * np.exp(error + scenario.tide_effect * tide)
+    )
     columns = {
         "season": scenario.years[0] + season,
         "count": count.astype(np.int64),
         "site": recording.SITE_NAMES[place],
-        "se": (scenario.count_cv * count).round(1),
+        "se": None if scenario.unstated_error else (scenario.count_cv * count).round(1),
+        "method": None if scenario.new_method == 1 else np.where(method, "drone", "ground"),
+        "tide": tide if scenario.tide_effect else None,
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
 
 
 def _specimens(scenario: Scenario, rates: VitalRates, generator: np.random.Generator) -> pd.DataFrame:

@@ -75,6 +75,9 @@ class Life(Biology):
     breeding_sd: float = setting(0.0, "Good and bad years: the SD of the log-odds of a birth.", (0, 3))
     recent_hazard: float = setting(1.0, "The hazard of late, as a multiple of what it was.", (0.1, 10))
     recent_seasons: int = setting(4, "How many seasons before the last that change came.", (0, 200))
+    recent_ramp: int = setting(0, "Seasons over which it came about; 0 for a step.", (0, 200))
+    die_off: float = setting(0.0, "The share of all animals that die in one bad year, besides.", (0, 0.95))
+    die_off_seasons: int = setting(1, "How many seasons before the last that year began.", (1, 200))
     exits: float = setting(0.0, "The chance a season that an animal is taken away alive.", (0, 0.5))
 
 
@@ -123,6 +126,20 @@ class Scenario(Life):
         0, "Dates typed a century early: of sightings, or of a census's births.", (0, 100)
     )
     count_cv: float = setting(0.1, "The error of a count, as a coefficient of variation.", (0, 2))
+    unstated_error: bool = setting(False, "Counts come without their standard errors.")
+    new_method: float = setting(1.0, "A new method's counts, as a multiple of the old one's.", (0.1, 10))
+    methods_overlap: int = setting(0, "Seasons counted by both methods.", (0, 200))
+    tide_effect: float = setting(0.0, "The change in the log count for each metre of tide.", (-2, 2))
+    tide_drift: float = setting(0.0, "Metres by which the surveys' tides rise over the study.", (-5, 5))
+    last_site: Literal["kept", "dropped", "added"] = setting("kept", "Whether one site is always surveyed.")
+    survey_change_seasons: int = setting(
+        4, "The last seasons, so many, have the new method, or the site dropped or added.", (1, 200)
+    )
+    effort_file: bool = setting(False, "Photo-id and mark-resight record their effort, as a rookery does.")
+    last_effort: float = setting(
+        0.0, "What is added to the log-odds of being seen in the last season.", (-9, 9)
+    )
+    breeds_elsewhere: float = setting(0.0, "The chance that a mother spends a season out of sight.", _SHARE)
     seed: int = setting(1, "The same seed makes the same files.", (0, 2**63))
 
     def __post_init__(self) -> None:
@@ -144,6 +161,8 @@ class Scenario(Life):
                 "The surveys would run into the next season. "
                 f"Give --season-start {self.birth_month}, or fewer --survey-days."
             )
+        if self.last_site != "kept" and (self.sites < 2 or self.design in ("census", "specimens")):
+            raise UsageError("--last-site needs surveys or counts of two --sites or more.")
         if self.surveys > self.survey_days:
             raise UsageError("Each survey needs a day of its own. Lower --surveys, or raise --survey-days.")
 
@@ -167,6 +186,11 @@ class Scenario(Life):
     @property
     def unsurveyed_years(self) -> list[int]:
         return parse_numbers(self.unsurveyed, "--unsurveyed")
+
+    def covered(self, site: Any, season: Any) -> Any:
+        """Whether these sites are surveyed in these seasons, both counted from 0."""
+        late = season >= self.seasons - self.survey_change_seasons
+        return (site < self.sites - 1) | (self.last_site == "kept") | (late == (self.last_site == "added"))
 
     @property
     def surveyed(self) -> list[bool]:

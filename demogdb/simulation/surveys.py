@@ -29,6 +29,7 @@ class SimulatedSurveys:
         self.adult = animals.age > scenario.youngest_mother - 1
         drift = scenario.effort_drift * np.linspace(-0.5, 0.5, scenario.seasons)
         self.effort = drift + scenario.effort_sd * normal(self.side, scenario.seasons)
+        self.effort[-1] += scenario.last_effort
 
         chance = self._chance_of_sighting()
         found = (generator.random(chance.shape) < chance) | animals.taken
@@ -37,7 +38,11 @@ class SimulatedSurveys:
         self.birth_date = self.calendar.births(animals, generator)
         self.site = recording.draw_sites(scenario, animals, generator)
         self._twice = generator.random(chance.shape) < _SEEN_TWICE
-        met = self._occasions(found, chance) & self._so_far(chance.shape)
+        self.in_view = scenario.covered(self.site, np.arange(scenario.seasons))
+        if scenario.breeds_elsewhere:
+            away = side_stream(self.side).random(chance.shape) < scenario.breeds_elsewhere
+            self.in_view &= ~(away & animals.has_bred)
+        met = self._occasions(found, chance) & self._so_far(chance.shape) & self.in_view
         noticed = self.side.random(met.shape) < scenario.noticed
         self.with_young = met & noticed & self.classified & animals.gave_birth
 
@@ -92,7 +97,12 @@ class SimulatedSurveys:
 
     def _met_as_young(self, beside_mother: Bools, shape: tuple[int, ...]) -> Bools:
         """When the young of the year would be met, if chosen for marking."""
-        newborn = (self.animals.age == 0) & self.surveyed & (self.scenario.design != "mark-resight")
+        newborn = (
+            (self.animals.age == 0)
+            & self.surveyed
+            & self.in_view[self.animals.mother]
+            & (self.scenario.design != "mark-resight")
+        )
         if self.rookery and self.scenario.unnamed_mothers:
             # They are marked at the first survey, whether or not their mothers are seen.
             beside_mother = self._so_far(shape[1:])[:, np.arange(shape[1]), self.animals.born.clip(0)]
@@ -123,7 +133,8 @@ class SimulatedSurveys:
     def tables(self) -> dict[str, pd.DataFrame]:
         individuals, sightings, ages = self._individuals(), self._sightings(), self._ages()
         if not self.rookery:
-            return {"individuals": individuals, "sightings": sightings.drop(columns="status"), "ages": ages}
+            tables = {"individuals": individuals, "sightings": sightings.drop(columns="status"), "ages": ages}
+            return tables | ({"effort": self._effort()} if self.scenario.effort_file else {})
         return {
             "individuals": individuals,
             "effort": self._effort(),

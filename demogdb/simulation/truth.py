@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from demogdb.simulation.animals import changed_seasons
+from demogdb.simulation.animals import changed_seasons, die_offs
 from demogdb.simulation.chance import Bools, Floats, Ints
 from demogdb.simulation.fieldwork import SimulatedStudy
-from demogdb.simulation.recording import Calendar
+from demogdb.simulation.recording import SITE_NAMES, Calendar
 from demogdb.simulation.settings import OLDEST_AGE
 from demogdb.simulation.vital_rates import VitalRates, vital_rates
 
@@ -23,9 +23,11 @@ _LONGEVITY_SHARE = 0.99
 class Truth:
     """A method for each quantity, named as in a report's headlines.
 
-    season: that of an abundance; for a rate that changed, it picks the rate before or after.
+    season: that of an abundance; for a rate that changed, it picks the rate of that time.
     from_age: adults are those so old or more. By default they are females that have given birth.
-    sex: whose numbers, life expectancy or longevity. span: the first and last season of realized growth.
+    sex: whose numbers, life expectancy or longevity. sites: where, if not everywhere.
+    span: the first and last season of a change in numbers, or of a mean rate.
+    with_die_off: mean rates count a die-off among their seasons.
     """
 
     study: SimulatedStudy
@@ -33,16 +35,21 @@ class Truth:
     from_age: int | None = None
     sex: Literal["female", "male"] | None = None
     span: tuple[int, int] | None = None
+    sites: tuple[str, ...] = ()
+    with_die_off: bool = False
 
     def of(self, quantity: str) -> float:
         """NaN where the simulation defines none."""
-        rates = self._rates()
+        rates, scenario = self._rates(), self.study.scenario
+        spared = 1 - self.with_die_off * die_offs(scenario, scenario.seasons)[self._seasons()]
         known = {
-            "lambda": lambda: rates.long_run_growth,
+            "lambda": lambda: rates.long_run_growth * np.exp(np.log(spared).mean()),
             "realized_growth": self._realized_growth,
+            "recent_growth": self._realized_growth,
+            "share_of_peak": lambda: self._realized_growth() ** np.ptp(self.span or 0),
             "abundance": lambda: self._numbers(self.season or self.study.scenario.last_season),
-            "adult_survival": self._adult_survival,
-            "first_year_survival": lambda: rates.survival[0],
+            "adult_survival": lambda: self._adult_survival() * spared.mean(),
+            "first_year_survival": lambda: rates.survival[0] * spared.mean(),
             "natality": self._natality,
             "first_birth": lambda: rates.first_birth,
             "maturity": lambda: rates.maturity,
@@ -57,12 +64,15 @@ class Truth:
         return [self.sex == "male"] if self.sex else [False, True]
 
     def _seasons(self) -> Bools:
-        """Those whose deaths the records can show, and on the same side of a change as `season`."""
+        """Those whose deaths the records can show, within `span` or with the rates of `season`."""
         scenario = self.study.scenario
         shown = np.full(scenario.seasons, True)
         shown[-1] = scenario.seasons == 1 or (scenario.design == "census" and not scenario.first_whole_season)
         if self.season is None:
-            return shown
+            first, last = self.span or (0, scenario.last_season)
+            return np.asarray(
+                shown & (np.array(scenario.years) >= first) & (np.array(scenario.years) <= last)
+            )
         changed = changed_seasons(scenario, scenario.seasons)
         alike = changed == changed[np.clip(self.season - scenario.years[0], 0, scenario.seasons - 1)]
         return np.asarray(shown & alike if (shown & alike).any() else alike)
@@ -129,6 +139,8 @@ class Truth:
             # Without dates, a season runs from one year's births to the next's.
             end = calendar.start(later) if scenario.dated else calendar.births_begin(later)
             counted = counted & ~animals.taken[:, season] & (calendar.deaths(animals) >= end)
+        if self.sites and self.study.site is not None:
+            counted = counted & np.isin(SITE_NAMES[self.study.site[:, season]], self.sites)
         if self.sex:
             counted = counted & (animals.female == (self.sex == "female"))
         return float((counted & (animals.age[:, season] >= (self._youngest() or 0))).sum())

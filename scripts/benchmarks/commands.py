@@ -40,6 +40,7 @@ _ON_PUBLIC_DATA = {
     "estimate life-cycle -p steller": None,
     "report -p steller --update --out report.html": 50,
     "estimate abundance -p gray --auto --months 6-11 --seasons 1996-2015": 5,
+    "estimate trend -p alaska": 20,
 }
 
 
@@ -73,6 +74,8 @@ def _prepare(path: Path, data: Path | None) -> None:
             database.set_population("orca", census="1976-2025")
             codes = ["sex:1=female", "sex:2=male", "sex:0=unknown"]
             database.import_file("individuals", data / "orca.csv", "orca", map="sex=sexF1M2", code=codes)
+            columns = {"site": "polyid", "date": "survey_dt"}
+            database.import_file("counts", data / "alaska_harbour_seals.rda", "alaska", map=columns)
             for name in ("cjs_10000_x30", "ms_5000_x15"):
                 database.import_file("histories", data / f"{name}.csv", name)
 

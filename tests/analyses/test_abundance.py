@@ -163,3 +163,12 @@ def test_what_cannot_be_had_gets_a_reason_and_no_number(db, write, rows, options
     db.import_file("histories", write(f"ch,freq\n{rows}"), "p")
     with pytest.raises(DemogdbError, match=message):
         db.estimate("abundance", "p", **options)
+
+
+def test_a_season_with_no_recapture_has_no_number(db):
+    seen, truth = sightings(Sighted(4, 4, 0.3, animals=60))
+    thin = seen["date"].str.startswith("2002")
+    db.import_file("sightings", pd.concat([seen[~thin], seen[thin].drop_duplicates("id")]), "p")
+    table = db.estimate("abundance", "p", model="robust", occasions="day", p="time").tables["abundance"]
+    assert table["value"].isna().tolist() == [False, False, True, False]
+    assert table["value"].max() < 1.5 * truth.max()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from demogdb import analyses
 from demogdb.report import publish
 
 FIRST = 2001
@@ -123,8 +124,8 @@ def test_falling_detection_is_not_taken_for_deaths(db, report):
 def test_a_drop_in_the_last_four_seasons_raises_the_alerts(db, report):
     found = report(adults(db, [0.9] * 10 + [0.75] * 4, 0.7), "phi.lower<0.8", "adult_survival<0.8")
     survival = found["adult_survival"]
-    assert (survival.season, survival.value) == (2011, approx(0.75, abs=0.03))
-    assert "fell from 0.9" in survival.reason or "fell from 0.89" in survival.reason
+    assert (survival.first_season, survival.value) == (2011, approx(0.75, abs=0.03))
+    assert survival.whole_study == approx((10 * 0.9 + 4 * 0.75) / 14, abs=0.03)
     assert {alert.split(":")[0] for alert in found["alerts"]} == {"phi.lower<0.8", "adult_survival<0.8"}
 
 
@@ -231,3 +232,12 @@ def test_silers_curve_from_resightings_alone(db):
     truth = np.exp(-np.diff(risk))[life.index]
     assert life["survival"].to_numpy() == approx(truth, abs=0.03)
     assert_holds(run.get("life_expectancy"), np.trapezoid(np.exp(-risk)), 0.4)
+
+
+def test_the_life_cycle_says_how_to_repeat_it_and_what_old_age_adds(db):
+    run = Rookery().into(db).estimate("life-cycle", "p")
+    growth, sampled = run.get("lambda_now"), run.tables["sampling"].set_index("name").loc["lambda"]
+    assert growth.lower <= sampled["lower"] + 1e-3 and sampled["old_age_allowance"] < 0
+    assert sampled["se"] == approx((sampled["upper"] - sampled["lower"]) / 3.92, rel=0.15)
+    told = analyses.load("life-cycle").describe_result(run.result)
+    assert "tempered" in told and "births recorded, 3" in told and "coefficient of phi, 0.25" in told

@@ -163,7 +163,7 @@ def test_good_and_bad_years_widen_the_headline(load):
     survival = 1 / (1 + np.exp(-2.2 - 0.7 * np.random.default_rng(3).standard_normal(20)))
     run = growth(load(population(survival=survival, founders=500), census=20))
     headline, mean = offers(run)["lambda"].estimate, run.get("lambda")
-    assert headline.name == "stochastic_lambda"
+    assert headline.value == pytest.approx(run.get("stochastic_lambda").value, abs=0.003)
     assert headline.value < mean.value
     assert headline.upper - headline.lower > 1.8 * (mean.upper - mean.lower)
     assert run.get("sigma_growth").value == pytest.approx(np.log(survival).std(), rel=0.4)
@@ -174,7 +174,9 @@ def test_a_census_sees_a_recent_fall_in_survival(load):
     recent = offers(run)["adult_survival"]
     assert recent.label.endswith("since 2006")
     assert holds(recent.estimate, 0.75)
-    assert offers(run)["lambda"].estimate.verdict == "doubtful"
+    now = offers(run)["lambda"]
+    assert now.label.endswith("since 2006") and now.estimate.upper < now.history.value
+    assert (now.estimate.verdict, now.history.verdict) == ("sound", "doubtful")
 
 
 def test_total_fertility_stops_where_a_plateau_does(load):

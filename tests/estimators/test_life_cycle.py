@@ -87,7 +87,8 @@ def test_what_follows_from_them_is_what_the_matrix_gives(fitted):
     assert np.linalg.eigvals(given).real.max() == approx(fitted.get("lambda").value)
     elasticity = fitted.tables["elasticities"].set_index("rate")["elasticity"]
     assert elasticity.filter(like="survival").sum() == approx(1)
-    assert elasticity["first-year survival"] == approx(1 / fitted.get("generation_time").value)
+    assert elasticity["first-year survival"] == approx(1 / fitted.get("mean_age_of_mothers").value)
+    assert fitted.get("generation_time").value == approx(np.log(r0) / np.log(growth), rel=0.01)
 
 
 def test_first_birth_has_the_limits_of_its_likelihood():

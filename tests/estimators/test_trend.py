@@ -6,7 +6,7 @@ from scipy.stats import t as student
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.trend import trend
 from demogdb.estimators.trend.counts import read_counts
-from demogdb.estimators.trend.walks import Walks
+from demogdb.estimators.trend.sites import Sites
 
 
 def series(counts, first=2000, **columns):
@@ -80,19 +80,60 @@ def test_the_total_follows_the_large_site_where_sites_differ():
 def test_the_likelihood_is_that_of_the_whole_covariance_matrix():
     generator = np.random.default_rng(4)
     table = pd.concat([series(generator.lognormal(5, 0.3, 6), site=name) for name in "abc"]).iloc[1:-2]
-    walks = Walks(read_counts(table)[0])
+    sites = Sites(read_counts(table)[0])
     year, site = table["season"].to_numpy() - 2000, pd.factorize(table["site"])[0]
-    same, walk, fixed = site[:, None] == site, np.minimum.outer(year, year), np.c_[np.eye(3)[site], year]
-    parts = [same * walk, walk, same * np.outer(year, year), np.eye(len(year)), year[:, None] == year]
-    contrasts = np.linalg.svd(fixed)[0][:, 4:]
+    same, fixed = site[:, None] == site, np.c_[np.eye(3)[site], np.eye(6)[year, 1:]]
+    parts = [same * np.minimum.outer(year, year), same * np.outer(year, year), np.eye(len(year))]
+    contrasts = np.linalg.svd(fixed)[0][:, 8:]
     free = contrasts.T @ np.log(table["count"])
 
     def restricted(sds):
         covariance = contrasts.T @ sum(sd**2 * part for sd, part in zip(sds, parts, strict=True)) @ contrasts
-        return -(np.linalg.slogdet(covariance)[1] + free @ np.linalg.solve(covariance, free)) / 2
+        return np.linalg.slogdet(covariance)[1] + free @ np.linalg.solve(covariance, free)
 
-    sets = generator.uniform(0.05, 0.3, (2, 5))
-    assert np.diff(walks.log_likelihood(sets)) == pytest.approx(np.diff([*map(restricted, sets)]), abs=1e-3)
+    first, second = generator.uniform(0.05, 0.3, (2, 3))
+    assert sites.deviance(first) - sites.deviance(second) == pytest.approx(
+        restricted(first) - restricted(second), abs=2e-3
+    )
+
+
+def test_washington_seals_give_the_values_of_marss(db, public_data):
+    logs = pd.read_csv(public_data / "harbour_seal_log_counts.csv").melt("year", var_name="site").dropna()
+    # Counts are whole, so a large multiple keeps the logs as they were.
+    counts = logs.assign(season=logs["year"].astype(int), count=np.exp(logs["value"]).mul(1e4).round())
+    db.import_file("counts", counts[["season", "site", "count"]], "seals")
+    run = db.estimate("trend", "seals", separate_sites=True)
+    assert run.get("loglik").value == pytest.approx(19.13936, abs=1e-4)
+    drifts = [np.log(run.get("site_growth", site).value) for site in ("SJF", "SJI", "EBays", "PSnd", "HC")]
+    assert drifts == pytest.approx([0.0684, 0.0715, 0.0419, 0.0523, -0.0027], abs=1e-4)
+
+
+def noisy(numbers, cv, seed):
+    return (numbers * np.random.default_rng(seed).lognormal(0, cv, len(numbers))).round()
+
+
+@pytest.mark.parametrize("overlap", [0, 3])
+def test_a_better_method_of_counting_is_no_increase(db, overlap):
+    ground = series(noisy(np.full(10 + overlap, 500), 0.05, 1), method="ground")
+    drone = series(noisy(np.full(8, 700), 0.05, 2), 2010, method="drone")
+    db.import_file("counts", pd.concat([ground, drone]), "p")
+    run = db.estimate("trend", "p")
+    for name in ("change", "recent_growth"):
+        assert run.get(name).lower < 1 < run.get(name).upper
+    # Only seasons with both methods can show that the rise of 40% was not real.
+    assert run.get("change").upper < 1.4 or not overlap
+
+
+def test_surveys_that_drift_to_higher_tides_are_no_decline(db):
+    generator = np.random.default_rng(5)
+    season = np.repeat(np.arange(15), 4)
+    tide = (0.12 * season + generator.normal(0, 0.5, 60)).round(2)
+    dates = [f"{2000 + year}-08-{10 + n % 4}" for n, year in enumerate(season)]
+    counts = pd.DataFrame({"date": dates, "tide": tide, "count": noisy(800 * np.exp(-0.3 * tide), 0.05, 6)})
+    db.import_file("counts", counts, "p")
+    change = db.estimate("trend", "p").get("change")
+    assert 0.85 < change.lower < 1 < change.upper < 1.15
+    assert db.estimate("trend", "p", covariate=["none"]).get("change").upper < 0.9
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,16 @@ def test_a_corrected_count_replaces_the_old_one(db, write):
     assert stored(db)["count"].tolist() == [40, 45]
 
 
+def test_a_count_by_another_method_is_another_count_and_no_correction(db, write):
+    db.import_file("counts", write("year,count,Method\n2019,40,ground\n2020,44,ground", "ground.csv"), "p")
+    drone = write("year,count,method\n2020,61,drone\n2021,63,drone", "drone.csv")
+    db.import_file("counts", drone, "p")
+    assert stored(db)["count"].tolist() == [40, 44, 61, 63]
+    assert db.import_file("counts", drone, "p").revision is None
+    with pytest.raises(RefusedFileError, match="the file has '45', but the database has '44'"):
+        db.import_file("counts", write("year,count,method\n2020,45,Ground", "again.csv"), "p")
+
+
 def test_public_counts_import(db, public_data):
     db.import_file("counts", public_data / "grizzly_counts.csv", "bears")
     assert db.records("counts", "bears")["count"].iloc[[0, -1]].tolist() == [44, 99]

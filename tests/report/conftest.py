@@ -55,13 +55,16 @@ def shown(monkeypatch):
     monkeypatch.setattr(analyses, "load", lambda method: methods.get(method) or load(method))
 
     def make(quantity, *estimates, cautions=(), rank=Rank.GOOD, role=Role.SUGGESTED, stale=None, **about):
+        span = dict(zip(("first_season", "season"), about.pop("span", ()), strict=False))
+
         def offers(result, _settings):
-            return [Offer(quantity, result.estimates[0], quantity, rank)] if quantity else []
+            return [Offer(quantity, result.estimates[0], quantity, rank, **span)] if quantity else []
 
         number = next(numbers)
         method = about.pop("method", f"method-{number}")
         methods[method] = replace(load("maturity"), settings=MadeUpSettings, offers=offers, labels={})
-        result = Result(list(estimates), warnings=list(cautions), judged=about.pop("judged", True))
+        tables, judged = about.pop("tables", {}), about.pop("judged", True)
+        result = Result(list(estimates), tables, list(cautions), judged=judged)
         run = SimpleNamespace(number=number, method=method, population="p", settings=about, result=result)
         run.cautions = result.cautions
         return Shown(run, role, stale)

@@ -27,6 +27,12 @@ def test_the_data_are_drawn_with_gaps_and_a_season_under_way_marked(db, out, pag
     assert "Cannot tell whether it is growing or declining" in page().part("article", "headlines-1")
 
 
+def test_the_trajectory_is_the_first_figure(db, out, page):
+    db.import_file("counts", pd.DataFrame({"season": range(2001, 2016), "count": range(300, 150, -10)}), "p")
+    db.report(out, update=True)
+    assert "Recent growth, 2005-2015" in page().figures[0]
+
+
 def test_the_main_rate_is_drawn_over_time_and_lambda_beside_counted_growth(shown):
     runs = [
         shown("lambda", Estimate("x", 1.05, None, 1.04, 1.06)),
@@ -38,4 +44,4 @@ def test_the_main_rate_is_drawn_over_time_and_lambda_beside_counted_growth(shown
     pictures = draw_all(Contents("", "", 1, False, [section], [], [], []), png=False)
     rate, growth = (picture.description for picture in pictures["overview", "p"])
     assert "from 0.8 at season 2002 to 0.9 at season 2001" in rate
-    assert "from 1 at Took place to 1.05 at From the rates, doubtful" in growth
+    assert "from 1 at Whole study to 1.05 at From the rates" in growth

@@ -5,8 +5,10 @@ import pytest
 from demogdb.analyses.headlines import Rank
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Result
+from demogdb.estimators.core.trajectory import Trajectory, with_trajectory
 from demogdb.report.headlines import choose_lines
-from demogdb.report.outlook import outlook, reasons
+from demogdb.report.outlook import outlook
+from demogdb.report.reasons import Reason, reasons
 from demogdb.report.withholding import blanked
 from demogdb.runs.roles import Role
 
@@ -57,22 +59,43 @@ def rate(value, half_width):
     return Estimate("rate", value, None, value - half_width, value + half_width)
 
 
+@pytest.fixture
+def lines(shown):
+    """Of lambda over 2010-2020, and of numbers that grew at the `counted` rate in the ten years to `last`."""
+
+    def make(implied, counted=None, cautions=(), last=2020, **options):
+        runs = [shown("lambda", implied, cautions=cautions, span=(2010, 2020))]
+        if counted:
+            years = np.arange(11.0)
+            se = (np.log(counted.upper / counted.value) / 1.96) if counted.upper else 0
+            logs, covariance = np.log(100 * counted.value**years), np.outer(years, years) * se**2
+            numbers = Trajectory(last - 10 + np.arange(11), years, logs, covariance)
+            tables, span = with_trajectory(Result([]), numbers).tables, (last - 10, last)
+            growth = numbers.ratio("recent_growth", 0, -1, yearly=True)
+            runs.append(shown("recent_growth", growth, tables=tables, span=span, **options))
+        return choose_lines(runs)
+
+    return make
+
+
 @pytest.mark.parametrize(
-    ("implied", "counted", "options", "verdict"),
+    ("implied", "counted", "options", "verdicts"),
     [
         # The difference has a margin of hypot(0.012, 0.009) = 0.015.
-        (rate(1.05, 0.012), rate(1.034, 0.009), {}, "doubtful"),
-        (rate(1.05, 0.012), rate(1.036, 0.009), {}, "sound"),
-        (rate(0.97, 0.012), Estimate("rate", 1.0), {}, "doubtful"),
-        (rate(1.005, 0.001), rate(1.0, 0.001), {}, "sound"),
-        (rate(1.05, 0.01), rate(1.0, 0.01), {"cautions": UNUSABLE}, "sound"),
-        (rate(1.05, 0.01), rate(1.0, 0.01), {"seasons": "1990-1995"}, "sound"),
+        (rate(1.05, 0.012), rate(1.034, 0.009), {}, ("doubtful", "doubtful")),
+        (rate(1.05, 0.012), rate(1.036, 0.009), {}, ("sound", "sound")),
+        (rate(0.97, 0.012), Estimate("rate", 1.0), {}, ("sound", "doubtful")),
+        (rate(1.005, 0.001), rate(1.0, 0.001), {}, ("sound", "sound")),
+        (rate(1.05, 0.01), rate(1.0, 0.01), {"stale": "Old."}, ("doubtful", "sound")),
+        (rate(1.05, 0.01), rate(1.0, 0.01), {"last": 1995}, ("sound", "sound")),
     ],
 )
-def test_lambda_is_doubted_where_the_counted_growth_disagrees(shown, implied, counted, options, verdict):
-    growth, _ = choose_lines([shown("lambda", implied), shown("realized_growth", counted, **options)])
-    assert growth.verdict == verdict
-    assert ("in run 2" in (growth.headline.reason or "")) == (verdict == "doubtful")
+def test_where_lambda_and_the_numbers_disagree_either_may_be_at_fault(
+    lines, implied, counted, options, verdicts
+):
+    numbers, growth = lines(implied, counted, **options)
+    assert (numbers.verdict, growth.verdict) == verdicts
+    assert ("in run 2" in (growth.headline.reason or "")) == (growth.verdict == "doubtful")
 
 
 @pytest.mark.parametrize(
@@ -80,32 +103,55 @@ def test_lambda_is_doubted_where_the_counted_growth_disagrees(shown, implied, co
     [
         (rate(1.03, 0.01), [], None, "is growing"),
         (rate(0.97, 0.01), [], rate(0.97, 0.02), "is declining"),
-        (rate(0.97, 0.01), [], rate(0.98, 0.03), "is probably declining"),
+        (rate(0.97, 0.01), [], rate(0.975, 0.03), "is probably declining"),
+        (rate(0.97, 0.03), [], rate(0.99, 0.03), "Cannot tell"),
         (rate(0.97, 0.01), DOUBTFUL, None, "Cannot tell"),
         (rate(0.97, 0.01), UNUSABLE, None, "Cannot tell"),
         (rate(0.97, 0.01), UNUSABLE, rate(1.03, 0.01), "is growing"),
-        (rate(0.97, 0.01), [], rate(1.03, 0.01), "Cannot tell"),
-        (rate(1.0, 0.01), [], Estimate("rate", 1.0014), "Cannot tell"),
+        (rate(0.97, 0.01), [], rate(1.03, 0.01), "is probably growing"),
+        (rate(1.0, 0.01), [], Estimate("rate", 1.0014), "is level"),
     ],
 )
-def test_only_a_sound_rate_says_which_way_the_population_is_going(shown, implied, cautions, counted, answer):
-    runs = [
-        shown("lambda", implied, cautions=cautions),
-        *([shown("realized_growth", counted)] if counted else []),
-    ]
-    assert answer in outlook(choose_lines(runs)).answer
+def test_numbers_say_which_way_it_is_going_or_else_a_sound_rate(lines, implied, cautions, counted, answer):
+    assert answer in outlook("p", lines(implied, counted, cautions)).answer
 
 
-def test_growth_is_told_as_a_percentage(shown):
-    told = outlook(choose_lines([shown("lambda", rate(1.03, 0.01))]))
-    assert told.grounds == "The vital rates imply a change of +3.0% a year (+2.0% to +4.0%)."
-    assert "%" not in str(outlook(choose_lines([shown("lambda", rate(1.03, 0.01), cautions=DOUBTFUL)])))
+def test_without_recent_numbers_the_sentence_rests_on_the_rates_and_says_so(lines):
+    told = outlook("p", lines(rate(1.03, 0.01), rate(0.9, 0.01), last=1995))
+    assert told.sentence.endswith(
+        "vital rates of 2010-2020. They imply a change of +3.0% a year (+2.0% to +4.0%)."
+    )
+    assert "%" not in str(outlook("p", lines(rate(1.03, 0.01), cautions=DOUBTFUL)))
+
+
+@pytest.mark.parametrize(
+    ("quantity", "numbers", "verdict", "words"),
+    [
+        ("natality", (0.072, 0.002, 1.0), "unusable", "too vague"),
+        ("lambda", (1.0, 0.75, 1.3), "unusable", "too vague"),
+        ("lambda", (0.66, 0.4, 0.95), "sound", ""),
+        ("adult_survival", (1.0, 0.96, 1.0), "doubtful", "boundary"),
+    ],
+)
+def test_a_vague_number_is_no_headline_and_a_boundary_is_said(shown, quantity, numbers, verdict, words):
+    value, lower, upper = numbers
+    [line] = choose_lines([shown(quantity, Estimate("rate", value, None, lower, upper))])
+    assert line.verdict == verdict and words in (line.headline.reason or "")
 
 
 def test_a_reason_that_several_lines_share_is_said_once(shown):
     inherited = [DOUBTFUL[0].but(message="From run 2: It fits ill.")]
     runs = [shown("lambda", rate(1, 0.1), cautions=inherited), shown("tfr", rate(3, 1), cautions=DOUBTFUL)]
-    assert reasons(choose_lines(runs)) == {"lambda": "It fits ill.", "tfr": "As for “lambda”."}
+    assert reasons(choose_lines(runs)) == {
+        "lambda": Reason("It fits ill."),
+        "tfr": Reason("As for “lambda”."),
+    }
+
+
+def test_of_several_doubts_the_weightiest_is_given_and_the_rest_counted(shown):
+    narrow = [Caution(code, "doubtful", f"Only {code}.", "", "rate") for code in ("this", "that")]
+    runs = [shown("tfr", rate(3, 1), cautions=[*narrow, *DOUBTFUL])]
+    assert reasons(choose_lines(runs)) == {"tfr": Reason("It fits ill.", more=2)}
 
 
 def test_a_table_loses_the_cells_of_unusable_estimates_and_no_others():

@@ -47,6 +47,8 @@ def test_json_has_one_row_a_quantity_and_says_what_lambda_would_need(
         "quantity": "first_birth",
         "run": 1,
         "method": "first-birth",
+        "first_season": None,
+        "whole_study": None,
         "value": 7.5,
         "lower": 7.4,
         "upper": 7.6,

@@ -1,14 +1,16 @@
 """Seeded studies from field files to headlines, and the scorer that judges many of them."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from scripts.verification.pages import write_between_markers
 from scripts.verification.whole_path import __main__ as command
 from scripts.verification.whole_path.assumptions import quantities_met
+from scripts.verification.whole_path.one_animal import moves
 from scripts.verification.whole_path.scoring import COLUMNS, holds, score
 from scripts.verification.whole_path.studies import DESIGNS, draw
-from scripts.verification.whole_path.summary import share, summarise
+from scripts.verification.whole_path.summary import sentence_scores, share, summarise, width_ratio
 
 # A design, the number of its study from seed 1, and the quantities that must be sound.
 STUDIES = [
@@ -22,7 +24,7 @@ STUDIES = [
 
 @pytest.mark.parametrize(("design", "number", "quantities"), STUDIES)
 def test_sound_headlines_are_near_the_truth(design, number, quantities):
-    rows = score(draw(1, number, (design,)))
+    rows = score(draw(1, number, (design,), events=False))
     assert [row["reason"] for row in rows if row["verdict"] == "failed"] == []
     sound = {row["quantity"]: row for row in rows if row["verdict"] == "sound"}
     assert set(quantities.split()) <= set(sound)
@@ -47,7 +49,7 @@ def test_sound_headlines_are_near_the_truth(design, number, quantities):
     ],
 )
 def test_misleading_studies_hold_the_truth(seed, number, design, quantity):
-    [row] = [row for row in score(draw(seed, number, (design,))) if row["quantity"] == quantity]
+    [row] = [row for row in score(draw(seed, number, (design,), events=False)) if row["quantity"] == quantity]
     assert row["verdict"] == "sound"
     assert row["lower"] < row["truth"] < row["upper"]
 
@@ -61,7 +63,7 @@ def test_a_study_is_fixed_by_its_seed_and_number():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_only_faults_that_no_method_models_excuse_a_study(design):
     for drawn in (draw(2, number, (design,)) for number in range(3)):
-        excused = "uneven detection" in drawn.faults or "mistyped date" in drawn.faults
+        excused = bool({"uneven detection", "mistyped date", "breeds elsewhere"} & set(drawn.faults))
         assert bool(quantities_met(drawn)) != excused
 
 
@@ -92,6 +94,34 @@ def test_the_summary_counts_as_by_hand():
     assert "| All | 16 | 75.0% (10.8) | 2 | 50% | 19 | 84.2% (8.4) | 1 |" in text
     assert "| `lambda` | 90% (0.04) |" in text
     assert "**75.0% (4.3)**" in summarise(pd.DataFrame([made_up(n, held=n >= 25) for n in range(100)]))
+
+
+def test_sentences_are_scored_as_by_hand():
+    columns = ["direction", "truth", "last_five", "last_ten", "turned", "faults"]
+    said = [
+        ("growing", 1.02, 1.1, 1.2, False, ""),
+        ("growing", 0.99, 1.0, 0.9, True, "rests"),
+        ("growing", 1.01, 0.8, 0.65, False, "rests; fall"),
+        ("declining", 0.95, 0.9, 0.6, True, "fall"),
+        ("unknown", 0.95, 0.8, 0.8, False, ""),
+    ]
+    scores = sentence_scores(
+        pd.DataFrame(said, columns=columns).assign(verdict="sentence", method="recent_growth")
+    )
+    assert scores["opposite"].tolist() == [False, True, True, False, False]
+    assert scores["declining"].tolist() == [False, True]
+    assert scores["false turn"].tolist() == [False, True, False]
+
+
+def test_intervals_twice_as_wide_as_their_errors_score_two():
+    errors = np.random.default_rng(1).normal(0, 0.01, 4000)
+    rows = pd.DataFrame({"value": 1 + errors, "lower": 0.9608 + errors, "upper": 1.0392 + errors, "truth": 1})
+    assert width_ratio(rows) == pytest.approx(2, abs=0.05)
+
+
+def test_no_headline_hangs_on_one_animal():
+    moved = moves(1, 2)["moved"]
+    assert len(moved) > 3 and moved.max() < 0.5
 
 
 def test_headlines_that_fail_together_count_as_one_study():

@@ -9,19 +9,23 @@ from demogdb.analyses.abundance.settings import OF_THE_MODEL, AbundanceSettings
 from demogdb.analyses.declaration import Inputs
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Floats
+from demogdb.common.spans import listed
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.abundance.plan import Kind
+from demogdb.estimators.core.trajectory import OF_GROWTH
 from demogdb.query import census, occasions
 from demogdb.query.dates import days_into_season
 from demogdb.query.encounters import SLIGHT_BIAS, sexing_bias
 from demogdb.query.records import Records
 from demogdb.query.sexes import FEMALE_SHARE
+from demogdb.query.sites import coverage
 from demogdb.query.youth import age_of_being_seen_alike, seasons_grown
 
 # Shares past which the animals followed cannot be a sample of the whole population.
 _NEARLY_ALL, _MOSTLY_YOUNG = 0.9, 0.6
 _FEWEST_TO_TELL = 15
 _SET_DAYS = 12
+_LEAST_SAME_GROUND = 0.15
 _FIRST_YEAR = 1000
 _MOST_DAYS, _CLOSED_DAYS = 30, 183
 
@@ -35,6 +39,7 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
             "No known animal was seen alive in these seasons.",
             "Import sightings or histories. For counts of unmarked animals, use `estimate trend`.",
         )
+    rows, sites, notes = _same_ground(records, rows, settings)
     first = rows.sort_values("season").drop_duplicates("animal")
     first = first.assign(sex=records.animals["sex"].reindex(first["animal"]).to_numpy())
     _require_population(first, settings)
@@ -51,7 +56,7 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
 
     kind, unit = _design(records, rows, settings)
     may_pool = kind == "robust" and unit == "day" and not (settings.model or settings.occasions)
-    notes, grown = list(_notes(records, first, settings)), None
+    notes, grown = [*notes, *_notes(records, first, settings)], None
     if youth and (may_pool or kind == "jolly-seber"):
         kind, unit, may_pool, grown = "jolly-seber", "season", False, seasons_grown(rows, youth)
         notes.append(f"Animals under {youth} are not seen as often as the rest, and have rates of their own.")
@@ -66,9 +71,48 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
         tables["occasions"] = tables["occasions"].assign(season=seasons.iloc[-1])
     sexes = set(first["sex"])
     sex = settings.sex or (sexes.pop() if sexes in ({"female"}, {"male"}) else None)
-    return Inputs(
-        tables, {"model": kind, "may_pool": may_pool, "sex": sex, "from_age": min_age or None}, notes
+    facts = {"model": kind, "may_pool": may_pool, "sex": sex, "from_age": min_age or None, "sites": sites}
+    if settings.auto and kind != "closed":
+        effort = occasions.effort_by_season(records, rows)
+        # Repeats show a poor survey only where every survey's sightings are written down.
+        facts["effort"] = [name for name in effort if name != "repeats" or _on_set_days(records, rows)]
+        effort = effort.loc[:, effort.nunique() > 1].reindex(seasons.unique())
+        tables["occasions"] = tables["occasions"].join(effort.fillna(effort.min()), on="season")
+    return Inputs(tables, facts, notes)
+
+
+def _same_ground(
+    records: Records, rows: pd.DataFrame, settings: AbundanceSettings
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The sightings to use, the sites that they are limited to if any, and the cautions that follow.
+
+    Numbers compare only over the same ground. So unattended, they are of the sites surveyed throughout.
+    """
+    known = sorted(rows["site"].dropna().unique())
+    if unknown := [site for site in settings.site if site not in known]:
+        raise UsageError(
+            f"No sighting is at site '{unknown[0]}'. The sites are: {listed(known, 20) or 'none'}."
+        )
+    ground = coverage(records)
+    if settings.site or not ground.changed:
+        rows = rows[rows["site"].isin(settings.site)] if settings.site else rows
+        shifting = set(settings.site) & {*ground.added, *ground.dropped}
+        if not shifting:
+            return rows, list(settings.site), []
+    elif settings.auto and (same := rows["site"].isin(ground.throughout)).mean() > _LEAST_SAME_GROUND:
+        told = f"{ground} So these numbers are of {listed(ground.throughout)} alone, not of the population."
+        remedy = "For all the sites, give the --seasons in which all were surveyed."
+        return (
+            rows[same],
+            ground.throughout,
+            [Caution("part-of-the-sites", "doubtful", told, remedy, "abundance")],
+        )
+    told, remedy = (
+        f"{ground} Numbers before and after are not of the same ground.",
+        "Choose --site or --seasons.",
     )
+    faults = Caution("ground-changed", "doubtful", told, remedy)
+    return rows, list(settings.site), [faults, faults.but(severity="unusable", estimates=OF_GROWTH)]
 
 
 def _ends_in_census(records: Records) -> bool:
@@ -79,7 +123,7 @@ def _ends_in_census(records: Records) -> bool:
 
 
 def _counted(records: Records, settings: AbundanceSettings) -> Inputs:
-    unused = (*OF_THE_MODEL, "months", "occasions", "marked_share", "min_age", "c_hat", "intervals")
+    unused = (*OF_THE_MODEL, "months", "occasions", "marked_share", "min_age", "c_hat", "intervals", "site")
     if given := settings.flags_given(*unused):
         raise UsageError(
             f"A census is counted, so {given[0]} does not apply. To fit a model, name it with --model."

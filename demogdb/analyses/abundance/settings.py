@@ -44,6 +44,7 @@ class AbundanceSettings(MonthSettings):
     marked_share: float | None = option(None, "The share of animals that can be identified.", metavar="S")
     marked_share_se: float | None = option(None, "Its standard error.", metavar="SE")
     sex: Literal["female", "male"] | None = option(None, "Count only animals of this sex.")
+    site: tuple[str, ...] = option((), "Use only the sightings at this site.", metavar="NAME")
     min_age: int | None = option(None, "Leave out sightings at younger ages.", metavar="A")
     c_hat: float | None = option(None, "Overdispersion: widen intervals by it.", metavar="C")
 

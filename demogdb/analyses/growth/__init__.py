@@ -59,7 +59,7 @@ def _describe(settings: GrowthSettings) -> str:
 
 
 def _describe_result(result: Result) -> str | None:
-    return life_cycle.describe(resighted.CHOSEN) if basis_of(result) == "life-cycle" else None
+    return (life_cycle.describe_result(result) or "") if basis_of(result) == "life-cycle" else None
 
 
 def _by_class(x: str) -> tuple[Layer, Layer]:
@@ -91,14 +91,15 @@ ANALYSIS = Analysis(
         "needed_juvenile_survival": life_cycle.LABELS["needed_juvenile_survival"],
         "raw_lambda": "Lambda from raw rates",
         "r0": "Daughters per newborn female (R0)",
-        "generation_time": "Generation time (years)",
+        "generation_time": life_cycle.LABELS["generation_time"],
+        "mean_age_of_mothers": life_cycle.LABELS["mean_age_of_mothers"],
         "damping_ratio": "Damping ratio",
         "failed_replicates": "Replicates that failed",
     },
-    headline=("lambda", "observed_growth"),
+    headline=("lambda", "lambda_now", "observed_growth"),
     offers=offers,
     quantities=("lambda", "realized_growth", "adult_survival", "first_year_survival", "natality"),
-    correction="A recent change, and a life cycle's terms, are now found by one rule in every method.",
+    correction="Growth and its rates are now given as they are today, and generation time has one meaning.",
     charts=(
         Chart(
             "Females if the rates never changed",

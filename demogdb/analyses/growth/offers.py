@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from demogdb.analyses import life_cycle
 from demogdb.analyses.growth.settings import GrowthSettings
-from demogdb.analyses.headlines import Offer, Rank, offering
+from demogdb.analyses.headlines import Offer, Rank, offering, offering_now
 from demogdb.common.result import Result
-from demogdb.estimators.growth.census import SEASONS_DIFFER
+from demogdb.estimators.growth.census import RATES, SEASONS_DIFFER
 
 
 def basis_of(result: Result) -> str:
@@ -18,23 +18,24 @@ def offers(result: Result, settings: GrowthSettings) -> Iterator[Offer]:
     basis = basis_of(result)
     if basis == "life-cycle":
         yield from life_cycle.offer_growth(result, Rank.GOOD)
-    elif any(caution.code == SEASONS_DIFFER for caution in result.cautions):
-        label = "Growth per year, over good and bad years"
-        yield from offering(result, "lambda", "stochastic_lambda", label, rank=Rank.BEST)
     else:
+        differ = any(caution.code == SEASONS_DIFFER for caution in result.cautions)
+        label = "Growth per year from the vital rates" + (", over good and bad years" if differ else "")
         rank = Rank.BEST if basis == "census" else Rank.LAST_RESORT if settings.model_table else Rank.FAIR
-        yield from offering(result, "lambda", "lambda", "Growth per year", rank=rank)
+        name = "stochastic_lambda" if differ else "lambda"
+        yield from offering_now(result, "lambda", name, label, ["survival", "births"], rank=rank)
     if "census" in result.tables:
-        label = "Growth of the census per year, {}-{}".format(
-            *result.tables["census"]["season"].iloc[[0, -1]]
+        first, last = map(int, result.tables["census"]["season"].iloc[[0, -1]])
+        label, span = (
+            f"History: mean growth per year of the census, {first}-{last}",
+            {"first_season": first, "season": last},
         )
-        yield from offering(result, "realized_growth", "observed_growth", label, rank=Rank.BEST)
+        yield from offering(result, "realized_growth", "observed_growth", label, rank=Rank.BEST, **span)
     if basis == "census":
         yield from _census_rates(result)
 
 
 def _census_rates(result: Result) -> Iterator[Offer]:
-    """Where a rate has changed, the recent one is what a reader needs."""
     age = next(
         (int(e.value) for e in result.estimates if e.name == "adult_age" and e.value is not None), None
     )
@@ -45,14 +46,11 @@ def _census_rates(result: Result) -> Iterator[Offer]:
         "natality": f"Young per female {adult} per season",
     }
     seasons = result.tables["seasons"]
-    for name, estimate in {e.name: e for e in result.estimates if e.name in labels}.items():
+    for name, label in labels.items():
         series = seasons[seasons["name"] == name].drop(columns=["name", "series"]).reset_index(drop=True)
-        yield Offer(
-            name,
-            estimate,
-            ", ".join(filter(None, (labels[name], estimate.group))),
-            Rank.BEST,
-            season=int(series["season"].max()) if estimate.group else None,
-            from_age=None if name == "first_year_survival" else age,
-            by_season=series,
-        )
+        details = {
+            "rank": Rank.BEST,
+            "from_age": None if name == "first_year_survival" else age,
+            "by_season": series,
+        }
+        yield from offering_now(result, name, name, label, [RATES[name].lower()], **details)

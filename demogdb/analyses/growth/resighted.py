@@ -14,7 +14,16 @@ from demogdb.estimators.growth import growth_from_matrix
 from demogdb.query import census
 from demogdb.query.records import Records
 
-_KEPT = ("lambda", "stochastic_lambda", "r0", "generation_time", "sigma_growth", "needed_juvenile_survival")
+_KEPT = (
+    "lambda",
+    "lambda_now",
+    "stochastic_lambda",
+    "r0",
+    "generation_time",
+    "mean_age_of_mothers",
+    "sigma_growth",
+    "needed_juvenile_survival",
+)
 CHOSEN = life_cycle.LifeCycleSettings()
 
 
@@ -24,11 +33,16 @@ def applies_to(records: Records) -> bool:
 
 def gather(sources: Sources, settings: GrowthSettings) -> Inputs:
     if settings.life_cycle_run is not None:
-        life = sources.run(settings.life_cycle_run, "life-cycle", uses=_KEPT).result
-        estimates = life.to_frame().loc[
-            lambda rows: rows["name"].isin(_KEPT), ["name", "value", "se", "lower", "upper"]
+        run = sources.run(settings.life_cycle_run, "life-cycle", uses=("neg2loglik",))
+        life = run.result
+        # Those that touch only some estimates are not inherited by all.
+        own = [
+            c for c in run.cautions if c.severity and c.estimates and any(c.touches(n, None) for n in _KEPT)
         ]
-        return Inputs({"estimates": estimates, **_kept_tables(life)}, {"basis": "life-cycle"})
+        estimates = life.to_frame().loc[
+            lambda rows: rows["name"].isin(_KEPT), ["name", "value", "se", "lower", "upper", "group"]
+        ]
+        return Inputs({"estimates": estimates, **_kept_tables(life)}, {"basis": "life-cycle"}, list(own))
     if settings.pregnancy_shift or settings.female_share != GrowthSettings.female_share:
         raise UsageError(
             "With no census the life cycle is used, which takes no --pregnancy-shift or --female-share."
@@ -38,7 +52,17 @@ def gather(sources: Sources, settings: GrowthSettings) -> Inputs:
 
 
 def _kept_tables(life: Result) -> dict[str, pd.DataFrame]:
-    names = ("transitions", "fecundity", "elasticities", "model_fit", "periods")
+    names = (
+        "transitions",
+        "fecundity",
+        "elasticities",
+        "model_fit",
+        "periods",
+        "changes",
+        "models",
+        "tuning",
+        "sampling",
+    )
     return {name: life.tables[name] for name in names if name in life.tables}
 
 
@@ -46,7 +70,13 @@ def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
     if settings.life_cycle_run is None:
         life = life_cycle.estimate(inputs, CHOSEN)
     else:
-        life = Result([Estimate(*row) for row in inputs.tables["estimates"].to_numpy()], inputs.tables)
+        life = Result(
+            [
+                Estimate(*row)
+                for row in inputs.tables["estimates"].astype(object).replace({np.nan: None}).to_numpy()
+            ],
+            inputs.tables,
+        )
     kept = _kept_tables(life)
     result = replace(
         life, estimates=[estimate for estimate in life.estimates if estimate.name in _KEPT], tables=kept
@@ -54,8 +84,11 @@ def estimate(inputs: Inputs, settings: GrowthSettings) -> Result:
     if "transitions" not in kept:
         return result
     matrix = kept["transitions"].drop(columns="stage") + kept["fecundity"].drop(columns="stage")
+    # Lambda is averaged over rival models, and the matrix is that of one.
+    growth, of_matrix = life.get("lambda"), np.abs(np.linalg.eigvals(matrix)).max()
+    matrix *= growth.value / of_matrix
     tables = growth_from_matrix(matrix, years=settings.years, start=settings.start_numbers).tables
-    growth, projection = life.get("lambda"), tables["projection"]
+    projection = tables["projection"]
     for limit in ("lower", "upper"):
         projection[limit] = projection["total"] * np.power(
             getattr(growth, limit) / growth.value, projection["year"]

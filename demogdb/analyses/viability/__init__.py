@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Sources
@@ -16,6 +17,7 @@ from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.assessment.stages import Stages, from_matrices
 from demogdb.estimators.assessment.viability import viability
+from demogdb.estimators.core.now import unseen_changes
 
 if TYPE_CHECKING:
     from demogdb.query.records import Records
@@ -30,7 +32,11 @@ def _gather(sources: Sources, settings: ViabilitySettings) -> Inputs:
 
         return Inputs({"matrices": sources.table_file(str(settings.matrices), read_matrices)}, size)
     cells, facts = rates.rates_of(rates.growth_run(sources, settings.growth_run))
-    return Inputs({"rates": cells}, size | facts)
+    notes: list[str] = []
+    if settings.abundance_run is not None and not facts["changes"]:
+        counted = sources.run(settings.abundance_run, "abundance", uses=("abundance",))
+        notes += unseen_changes(counted.number, counted.result)
+    return Inputs({"rates": cells}, size | facts, notes)
 
 
 def _stages(inputs: Inputs, settings: ViabilitySettings) -> Stages:
@@ -46,10 +52,12 @@ def _stages(inputs: Inputs, settings: ViabilitySettings) -> Stages:
     growth = mean * math.exp(-(sigma**2) / 2)
     if settings.sigma is None:
         growth = facts.get("stochastic_lambda") or growth
-    log_se = facts.get("log_se", 0.0) if settings.lambda_se is None else settings.lambda_se / mean
+    below, above = (
+        facts.get("log_se", (0, 0)) if settings.lambda_se is None else [settings.lambda_se / mean] * 2
+    )
     numbers = settings.start_numbers or facts.get("start")
     start = None if numbers is None else rates.by_stage(numbers, stages)
-    return replace(stages, start=start, growth=growth, log_se=log_se, sigma=sigma)
+    return replace(stages, start=start, growth=growth, log_errors=(below, above), sigma=sigma)
 
 
 def _share_too_young(stages: Stages, from_age: int, uncounted: tuple[str, ...]) -> float:
@@ -95,6 +103,14 @@ def _estimate(inputs: Inputs, settings: ViabilitySettings) -> Result:
         f"Paths start from {abundance:,.0f} animals{when}, {share:.0%} of them female, with stages in "
         f"{ages}. The risk is of ever having fewer than {settings.threshold:g} within {settings.years} years."
     )
+    if "now" in facts:
+        since = max(facts["changes"].values(), default=None)
+        whose = f"since {since}" if since else "as they are now" if facts["now"] else "over the whole study"
+        result = result.warned(
+            f"The paths use a growth of {stages.growth:.3f} a year, that of the rates {whose}."
+        )
+        changes = pd.DataFrame(facts["changes"].items(), columns=["rate", "since"]).assign(chance=1.0)
+        result = replace(result, tables=result.tables | {"changes": changes})
     return replace(result, assumptions=[told, *([added] if facts["from_age"] else []), *result.assumptions])
 
 
@@ -117,7 +133,7 @@ def _describe(settings: ViabilitySettings) -> str:
 
 ANALYSIS = Analysis(
     title="Viability",
-    version=1,
+    version=2,
     settings=ViabilitySettings,
     gather=_gather,
     estimate=_estimate,
@@ -130,6 +146,7 @@ ANALYSIS = Analysis(
         "log_growth": "Log of the stochastic growth rate",
         "approximate_log_growth": "The same, by Tuljapurkar's approximation",
     },
+    correction="Paths now use the rates as they are today, and a lopsided interval as it is.",
     headline=("risk", "final_size"),
     charts=(
         Chart(

@@ -2,8 +2,8 @@
 
 Tables `transitions` and `fecundity`: a column `stage`, then a column for each stage now, whose rows hold the
 chance of surviving into each stage, and the daughters born into it. A run without them has them worked out
-from its tables `matrix` and `classes`. Estimates: `lambda`, and perhaps `stochastic_lambda` and
-`sigma_growth`, the SD of log growth between seasons.
+from its tables `matrix` and `classes`. Estimates: `lambda`, and perhaps `lambda_now`,
+`stochastic_lambda` and `sigma_growth`, the SD of log growth between seasons.
 """
 
 from typing import Any
@@ -12,24 +12,31 @@ import numpy as np
 import pandas as pd
 
 from demogdb.analyses.declaration import Sources
+from demogdb.common.cautions import NOW
 from demogdb.common.result import Z_95, Estimate, Floats
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.assessment.stages import Stages
+from demogdb.estimators.core.now import found_changes
 from demogdb.store.runs import Run
 
 
 def growth_run(sources: Sources, number: int) -> Run:
     """Only the doubts about the growth rate that is used are inherited."""
-    run = sources.run(number, "growth", "life-cycle", uses=("stochastic_lambda",))
-    if any(e.name == "stochastic_lambda" and e.value is not None for e in run.result.estimates):
-        return run
-    return sources.run(number, "growth", "life-cycle", uses=("lambda",))
+    growth = _growth(sources.run(number, "growth", "life-cycle", uses=("neg2loglik",)))
+    return sources.run(number, "growth", "life-cycle", uses=(growth.name if growth else "lambda",))
+
+
+def _growth(run: Run) -> Estimate | None:
+    """The long-run rate as it is now; or else over the whole study."""
+    known = {e.name: e for e in run.result.estimates if e.group is None and e.value is not None}
+    return known.get("lambda" + NOW) or known.get("stochastic_lambda") or known.get("lambda")
 
 
 def rates_of(run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A row for each rate that is not 0; and the facts that go with them."""
     known = {e.name: e for e in run.result.estimates if e.group is None and e.value is not None}
-    if "lambda" not in known or known["lambda"].verdict == "unusable":
+    growth = _growth(run)
+    if growth is None or growth.verdict == "unusable":
         raise NotEstimableError(
             f"Run {run.number} has no usable lambda.", "See what it advises with `demogdb runs show`."
         )
@@ -41,22 +48,26 @@ def rates_of(run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
         "survival": transitions[to, source],
         "daughters": fecundity[to, source],
     }
-    growth = known.get("stochastic_lambda", known["lambda"])
+    sigma = (known["sigma_growth"].value or 0.0) if "sigma_growth" in known else 0.0
+    now = growth.name.endswith(NOW)
     facts = {
         "stages": names,
-        "lambda": known["lambda"].value,
-        "stochastic_lambda": known["stochastic_lambda"].value if "stochastic_lambda" in known else None,
-        "log_se": _log_se(growth) or _log_se(known["lambda"]),
-        "sigma": known["sigma_growth"].value if "sigma_growth" in known else 0.0,
+        "lambda": (growth.value or 0) * np.exp(sigma**2 / 2) if now else known["lambda"].value,
+        "stochastic_lambda": growth.value if growth is not known["lambda"] else None,
+        "log_se": _log_errors(growth),
+        "sigma": sigma,
+        "now": now,
+        "changes": found_changes(run.result),
     }
     return pd.DataFrame(cells), facts | _present_females(run)
 
 
-def _log_se(growth: Estimate) -> float:
-    """From the interval where there is one, since that may span several models."""
-    if growth.lower and growth.upper:
-        return float(np.log(growth.upper / growth.lower) / (2 * Z_95))
-    return (growth.se or 0.0) / (growth.value or 1.0)
+def _log_errors(growth: Estimate) -> tuple[float, float]:
+    """Below and above it, so that the draws reproduce its interval, which may be lopsided."""
+    if growth.value and growth.lower and growth.upper:
+        below, above = np.log([growth.value / growth.lower, growth.upper / growth.value]) / Z_95
+        return float(below), float(above)
+    return ((growth.se or 0.0) / (growth.value or 1.0),) * 2
 
 
 def _matrices(run: Run) -> tuple[list[str], Floats, Floats]:

@@ -19,6 +19,7 @@ from demogdb.estimators.hidden_markov.formulas import Formula, column_of
 from demogdb.estimators.hidden_markov.trellis import Encounters
 
 CLASSES = ("high", "low")
+LAST = "last_season"
 OWN_VARIABLES = ("time", "trend", "occasion", "mixture", "behaviour", "opening", "period")
 _INSTEAD = {
     "since_marking": "For a survival of its own after the first sighting, use --transients.",
@@ -61,6 +62,9 @@ class SurveyCells(Cells):
             # Residents are all new at first, so the first surveys' new animals have fewer transients.
             most = min(1 if self.plan.kind == "open" else int(OPENING_SURVEYS), (surveyed.sum() - 2) // 2)
             return pd.Categorical(np.minimum(surveyed.cumsum()[places["occasion"]] - 1, most))
+        if name == LAST:
+            start = np.flatnonzero(surveyed)[-2 if parameter in self.structure.at_departure else -1]
+            return (places["occasion"] >= start) * 1.0
         if column_of(name) in self.surveys.groups:
             return pd.Categorical(self.surveys.groups[column_of(name)].to_numpy()[places["group"]])
         if name in OWN_VARIABLES or self.calendar.has(name):

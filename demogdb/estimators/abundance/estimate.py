@@ -1,22 +1,25 @@
 """From encounter histories to abundance by season, the growth that took place, and the doubts about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Caution
-from demogdb.common.result import Z_95, Estimate, Result
+from demogdb.common.result import Estimate, Result
 from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance import reporting
-from demogdb.estimators.abundance.choosing import chosen_model
+from demogdb.estimators.abundance.cells import LAST
+from demogdb.estimators.abundance.choosing import Chosen, chosen_model
 from demogdb.estimators.abundance.models import Abundance, full_fit
 from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.abundance.reporting import MarkedShare, SeasonalNumbers
 from demogdb.estimators.abundance.rivals import candidates, tests_of
 from demogdb.estimators.abundance.surveys import Surveys, read_surveys
 from demogdb.estimators.core.choosing import compare
+from demogdb.estimators.core.trajectory import Trajectory, with_trajectory
 from demogdb.estimators.hidden_markov.fitting import Fit
 
 _FEWEST_RESIGHTINGS, _FEW_RESIGHTINGS = 4, 10
@@ -50,34 +53,40 @@ def estimate_abundance(
     marked: MarkedShare | None = None,
     c_hat: float = 1.0,
     intervals: str | None = None,
+    effort: Sequence[str] = (),
+    counted: str = "animals",
 ) -> Result:
     """histories: `ch`, `freq` (negative if removed when last seen), and any columns that make groups.
 
     occasions: `season` for each letter of `ch`, with any covariates of the season.
     auto: add to the plan what the data call for. may_pool: and use whole seasons, if the occasions mislead.
+    effort: the measures of it that would show a poor survey. counted: who, in words.
     """
     surveys, marked = read_surveys(histories, occasions, intervals), marked or MarkedShare()
     check_design(surveys, plan)
     marking = [] if plan.kind == "closed" else list(_marking(surveys, auto))
     if auto:
-        fitted, rivals = chosen_model(surveys, plan, c_hat, may_pool=may_pool)
+        chosen = chosen_model(surveys, plan, c_hat, may_pool=may_pool, effort=effort)
     else:
-        fitted = full_fit(surveys, plan)
-        rivals = compare(fitted, candidates(), c_hat)
-    series = SeasonalNumbers.of(fitted, c_hat)
-    if np.isnan(series.value).all():
+        chosen = Chosen(fit := full_fit(surveys, plan), compare(fit, candidates(), c_hat))
+    fitted, series = chosen.fit, SeasonalNumbers.averaged(chosen.fit, chosen.accounts, c_hat)
+    trajectory = replace(series.trajectory(surveys.calendar, marked), counted=counted)
+    if not len(trajectory.logs):
         raise NotEstimableError(
             f"Under {fitted.model.plan}, the sightings set no upper limit to the animals never seen.",
             "Use a simpler model, or more occasions.",
         )
-    numbers = [marked.of_all(number) for number in reporting.abundances(fitted, c_hat, series)]
-    tests, cautions = tests_of(fitted.model, rivals, series.se / series.value)
+    numbers = [
+        number for number, surveyed in zip(series.estimates, surveys.surveyed, strict=True) if surveyed
+    ]
+    numbers = list(map(marked.of_all, [*numbers, *reporting.superpopulation(fitted, c_hat)]))
+    tests, cautions = tests_of(fitted.model, chosen.rivals, series.logs.se)
     neg2loglik = fitted.neg2loglik
     about = {"model": str(fitted.model.plan), "parameters": fitted.parameters, "neg2loglik": neg2loglik}
-    return Result(
+    result = Result(
         [
             *(number for number in numbers if number.value is not None),
-            *reporting.growth(fitted, c_hat, series),
+            *reporting.growth(fitted, c_hat, trajectory),
             *reporting.rates(fitted, c_hat),
             Estimate("neg2loglik", neg2loglik),
         ],
@@ -85,10 +94,41 @@ def estimate_abundance(
             "abundance": _table(surveys, numbers),
             "models": pd.DataFrame([about | {"aic": neg2loglik + 2 * fitted.parameters}]),
             "fit_tests": tests,
+            **_accounts(chosen),
         },
-        [*marking, *cautions, *_doubts(fitted, series, auto), *_too_fast(surveys, series, auto)],
+        [
+            *marking,
+            *cautions,
+            *_doubts(fitted, series, auto),
+            *_too_fast(trajectory, auto),
+            *_last_season(chosen),
+        ],
         [_BY_KIND.get(fitted.model.plan.kind, _BY_KIND["open"]), *_ASSUMPTIONS],
     )
+    return with_trajectory(result, trajectory)
+
+
+def _accounts(chosen: Chosen) -> dict[str, pd.DataFrame]:
+    fits, odds = zip((chosen.fit, 1.0), *chosen.accounts, strict=True)
+    table = pd.DataFrame(
+        {"model": [str(fit.model.plan) for fit in fits], "weight": np.divide(odds, sum(odds))}
+    )
+    tables = {"accounts": table} if chosen.accounts else {}
+    return tables if chosen.changes is None else tables | {"changes": chosen.changes}
+
+
+def _last_season(chosen: Chosen) -> Iterator[str]:
+    total, season = 1 + sum(odds for _, odds in chosen.accounts), chosen.fit.model.surveys.seasons[-1]
+    survival, detection = (
+        sum(odds for fit, odds in chosen.accounts if LAST in getattr(fit.model.plan, name)) / total
+        for name in ("phi", "p")
+    )
+    if survival + detection > 0.5:
+        yield (
+            f"Unusually few or many of the known animals were seen in {season}. The chance that survival "
+            f"changed is {survival:.0%}, and that detection did, {detection:.0%}; the estimate weighs both. "
+            "A record of effort, or repeated surveys, tells them apart."
+        )
 
 
 def _resightings(surveys: Surveys, plan: AbundancePlan) -> int:
@@ -140,7 +180,7 @@ def _doubts(fitted: Fit[Abundance], series: SeasonalNumbers, auto: bool) -> Iter
     surveys, plan = fitted.model.surveys, fitted.model.plan
     if auto:
         yield f"The model chosen is {plan}."
-    if (lost := surveys.surveyed & np.isnan(series.value)).any():
+    if (lost := surveys.surveyed & np.isnan(series.logs.value)).any():
         seasons = format_numbers(surveys.seasons[lost])
         yield f"Abundance in {seasons} cannot be told from detection under this model."
     if plan.kind == "open" and not fitted.model.estimable[[0, -1]].all():
@@ -178,13 +218,11 @@ def _marking(surveys: Surveys, auto: bool) -> Iterator[Caution]:
         yield Caution("marking-apart", "doubtful", told, remedy, _NUMBERS)
 
 
-def _too_fast(surveys: Surveys, series: SeasonalNumbers, auto: bool) -> Iterator[Caution]:
+def _too_fast(trajectory: Trajectory, auto: bool) -> Iterator[Caution]:
     """A catalogue that is still filling, or marks put only on the young, looks like a surge at the start."""
-    known = np.flatnonzero(np.isfinite(series.value))
-    for last in known[1:4][::-1]:
-        change, se = series.log_change(known[0], last)
-        if change - Z_95 * se > np.ptp(surveys.calendar.times[[known[0], last]]) * np.log(_FASTEST_GROWTH):
-            first, later = surveys.seasons[[known[0], last]]
+    for last in range(1, min(4, len(trajectory.logs)))[::-1]:
+        if (trajectory.ratio("growth", 0, last, yearly=True).lower or 0) > _FASTEST_GROWTH:
+            change, (first, later) = trajectory.logs[last] - trajectory.logs[0], trajectory.seasons[[0, last]]
             fault = Caution(
                 "growth-too-fast",
                 "unusable" if auto else "doubtful",

@@ -38,6 +38,21 @@ class Abundance(Counted):
         self.known: Floats = surveys.known_alive(residents=plan.transients)
         self._assemble(usual)
 
+    @property
+    def has_recaptures(self) -> Bools:
+        """By season. Where detection has a level of its own in each, nothing else can show it."""
+        surveys, p = self.surveys, self.plan.formulas["p"]
+        if self.plan.kind == "closed" or {"time", "occasion"}.isdisjoint(p.variables):
+            return np.ones(self.seasons, dtype=bool)
+        seen = surveys.by_season == SEEN
+        sightings = np.bincount(surveys.season_of, surveys.counts @ (surveys.events == SEEN), self.seasons)
+        again = sightings - surveys.counts @ seen
+        if self.plan.kind != "robust" or self.plan.followed:
+            known = surveys.first[:, None] < np.arange(self.seasons)
+            known[:, 0] = surveys.last > 0
+            again += surveys.counts @ (seen & known)
+        return np.asarray(again > 0)
+
     def _assemble(self, usual: Usual) -> None:
         """Make its cells, designs and terms."""
         raise NotImplementedError

@@ -1,7 +1,8 @@
 """Estimates from a fitted abundance model: numbers by season, their growth, and the rates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -9,7 +10,11 @@ from scipy.special import expit
 from demogdb.common.result import Z_95, Estimate, Floats
 from demogdb.estimators.abundance.cells import CLASSES
 from demogdb.estimators.abundance.models import Abundance, Popan, Pradel
+from demogdb.estimators.abundance.seasons import Account
+from demogdb.estimators.core.averaging import Spread, mixture
+from demogdb.estimators.core.trajectory import Trajectory
 from demogdb.estimators.core.tuning import FEW_UNSEEN
+from demogdb.estimators.hidden_markov.cells import Calendar
 from demogdb.estimators.hidden_markov.fitting import BOUNDARY_LOGIT, Fit
 
 # Past this coefficient of variation, a number says nothing.
@@ -37,29 +42,61 @@ class MarkedShare:
 
 @dataclass(frozen=True)
 class SeasonalNumbers:
-    """Numbers by season, NaN where they cannot be estimated."""
+    """An estimate for each season, surveyed or not; and the covariance of their logs."""
 
-    value: Floats
+    estimates: list[Estimate]
     covariance: Floats
-    widening: Floats
 
     @classmethod
     def of(cls, fit: Fit[Abundance], c_hat: float) -> "SeasonalNumbers":
-        found = fit.errors_of(fit.model.numbers, c_hat)
-        covariance = found.errors @ found.errors.T + c_hat * fit.model.prediction_covariance(fit.point)
-        vague = ~(np.diag(covariance) < (_VAGUEST * found.value) ** 2)
-        kept = fit.model.estimable & (found.unidentified <= _UNIDENTIFIED * found.value) & ~vague
-        return cls(np.where(kept, found.value, np.nan), covariance, found.widening)
+        model, found = fit.model, fit.errors_of(fit.model.numbers, c_hat)
+        covariance = found.errors @ found.errors.T + c_hat * model.prediction_covariance(fit.point)
+        se = np.sqrt(np.abs(np.diag(covariance)))
+        kept = (
+            model.estimable
+            & (found.unidentified <= _UNIDENTIFIED * found.value)
+            & (se < _VAGUEST * found.value)
+        )
+        value = np.where(kept & model.has_recaptures, found.value, np.nan)
+        groups = [None] * len(se) if model.plan.kind == "closed" else map(str, model.surveys.seasons)
+        estimates = list(map(partial(_number, "abundance"), value, se, model.known, groups, found.widening))
+        return cls(estimates, np.nan_to_num(covariance * np.outer(*[found.widening / value] * 2)))
+
+    @classmethod
+    def averaged(cls, fit: Fit[Abundance], accounts: Sequence[Account], c_hat: float) -> "SeasonalNumbers":
+        """Where a rival has no number, the fit's own stands in."""
+        own = cls.of(fit, c_hat)
+        if not accounts:
+            return own
+        every, odds = [own, *(cls.of(other, c_hat) for other, _ in accounts)], [1, *(o for _, o in accounts)]
+        weights, first = np.array(odds) / sum(odds), np.array(own.logs)
+        parts = [Spread(*np.nan_to_num(np.where(np.isnan(one.logs.value), first, one.logs))) for one in every]
+        mean, covariance = mixture(parts, weights), np.zeros_like(own.covariance)
+        for one, part, weight in zip(every, parts, weights, strict=True):
+            known = np.outer(*[~np.isnan(one.logs.value)] * 2)
+            apart = part.value - mean.value
+            covariance += weight * (np.where(known, one.covariance, own.covariance) + np.outer(apart, apart))
+        value, _, lower, upper = np.exp(np.where(np.isnan(first[0]), np.nan, mean))
+        # Animals come whole, so a limit that cuts one in two takes it in.
+        lower, upper = np.floor(np.fmin(lower, value) + 1e-6), np.ceil(np.fmax(upper, value) - 1e-6)
+        numbers = zip(own.estimates, value, value * mean.se, lower, upper, strict=True)
+        return cls(
+            [Estimate(e.name, x, se, low, high, e.group) for e, x, se, low, high in numbers], covariance
+        )
 
     @property
-    def se(self) -> Floats:
-        return np.where(np.isnan(self.value), np.nan, np.sqrt(np.abs(np.diag(self.covariance))))
+    def logs(self) -> Spread:
+        value, se, lower, upper = np.array(
+            [(e.value, e.se, e.lower, e.upper) for e in self.estimates], dtype=float
+        ).T
+        return Spread(np.log(value), se / value, np.log(lower.clip(1e-3)), np.log(upper))
 
-    def log_change(self, first: int, last: int) -> tuple[float, float]:
-        """And its standard error."""
-        slopes = np.array([-1 / self.value[first], 1 / self.value[last]])
-        variance = slopes @ self.covariance[np.ix_([first, last], [first, last])] @ slopes
-        return float(np.log(self.value[last] / self.value[first])), float(np.sqrt(abs(variance)))
+    def trajectory(self, calendar: Calendar, marked: MarkedShare) -> Trajectory:
+        kept = ~np.isnan(logs := self.logs.value)
+        covariance = self.covariance[np.ix_(kept, kept)] + (marked.se / marked.value) ** 2
+        return Trajectory(
+            calendar.seasons[kept], calendar.times[kept], logs[kept] - np.log(marked.value), covariance
+        )
 
 
 def _number(
@@ -75,11 +112,8 @@ def _number(
     return Estimate(name, value, se, known + unseen / factor, known + unseen * factor, group)
 
 
-def abundances(fit: Fit[Abundance], c_hat: float, series: SeasonalNumbers) -> Iterator[Estimate]:
-    abundance, se = fit.model, series.se
-    for at in np.flatnonzero(abundance.surveys.surveyed):
-        group = None if fit.model.plan.kind == "closed" else str(abundance.surveys.seasons[at])
-        yield _number("abundance", series.value[at], se[at], abundance.known[at], group, series.widening[at])
+def superpopulation(fit: Fit[Abundance], c_hat: float) -> Iterator[Estimate]:
+    abundance = fit.model
     if isinstance(abundance, Popan):
         found = fit.errors_of(
             lambda theta: abundance.superpopulation(theta).sum(axis=0, keepdims=True), c_hat
@@ -90,21 +124,15 @@ def abundances(fit: Fit[Abundance], c_hat: float, series: SeasonalNumbers) -> It
         )
 
 
-def growth(fit: Fit[Abundance], c_hat: float, series: SeasonalNumbers) -> Iterator[Estimate]:
+def growth(fit: Fit[Abundance], c_hat: float, trajectory: Trajectory) -> Iterator[Estimate]:
     """The yearly rate that leads from the first season's number to the last's; or else Pradel's own."""
-    known = np.flatnonzero(np.isfinite(series.value))
     if isinstance(fit.model, Pradel):
         found = fit.errors_of(fit.model.log_growth, c_hat)
-        rate, se, widening = found.value[0], float(np.linalg.norm(found.errors)), found.widening[0]
-    elif len(known) > 1:
-        rate, se = np.array(series.log_change(known[0], known[-1])) / np.ptp(
-            fit.model.surveys.calendar.times[known]
-        )
-        widening = series.widening[known[[0, -1]]].mean()
-    else:
-        return
-    lower, upper = np.exp(rate + Z_95 * widening * se * np.array([-1, 1]))
-    yield Estimate("realized_growth", np.exp(rate), np.exp(rate) * se, lower, upper)
+        rate, se = found.value[0], float(np.linalg.norm(found.errors))
+        lower, upper = np.exp(rate + Z_95 * found.widening[0] * se * np.array([-1, 1]))
+        yield Estimate("realized_growth", np.exp(rate), np.exp(rate) * se, lower, upper)
+    elif len(trajectory.logs) > 1:
+        yield trajectory.ratio("realized_growth", 0, -1, yearly=True)
 
 
 def rates(fit: Fit[Abundance], c_hat: float) -> Iterator[Estimate]:

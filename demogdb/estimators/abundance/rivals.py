@@ -35,7 +35,7 @@ _MEANINGS = {
     "survival": ("Survival varies between seasons", "--phi time"),
     "transients": ("Some new animals only pass through, and are counted as if they stayed", "--transients"),
     HETEROGENEITY: (
-        "Some animals are seen more easily than others, which makes abundance too low",
+        "Some animals are seen more easily than others",
         "--mixture",
     ),
     "behaviour": ("Being seen changes the chance of being seen again", "--behaviour"),
@@ -112,7 +112,9 @@ def tests_of(model: Abundance, rivals: list[Rival], cv: Floats) -> tuple[pd.Data
         meaning, option = _MEANINGS[rival.term]
         when = "" if model.plan.kind == "closed" else f" in {model.surveys.seasons[at]}"
         effect = "more than doubles it" if change > 1 else f"changes it by {change:+.0%}"
-        told = f"{meaning}. Allowing for that {effect}{when}."
+        side = "low" if change > 0 else "high"
+        told = f"{meaning}, so abundance may be too {side}. Allowing for that {effect}{when}."
+        told = told if np.isfinite(change) else f"{meaning}."
         serious = not abs(change) < (_MATERIAL_IF_UNEVEN if option == "--mixture" else _MATERIAL) * cv[at]
         code = "abundance-" + rival.term.replace(" ", "-")
         touched = ("abundance", "superpopulation", "realized_growth", "phi", "p", "c")

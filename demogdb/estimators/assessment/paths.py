@@ -40,7 +40,8 @@ def paths(future: Future, removals: float, generator: np.random.Generator, size:
     if future.luck:
         numbers = _whole(numbers, fates)
     shift = 0.0 if stages.growth is None else np.log(stages.growth / stages.mean.growth)
-    drift = shift + stages.log_se * weather.standard_normal(size)
+    deviates = weather.standard_normal(size)
+    drift = shift + deviates * np.where(deviates < 0, *stages.log_errors)
     year = _Year(stages)
     totals = np.empty((future.years + 1, size))
     totals[0] = future.counted @ numbers.round()

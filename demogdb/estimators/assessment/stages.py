@@ -20,7 +20,8 @@ class Stages:
 
     Kinds of season are equally likely, and most sources have just one.
     start: the share of females in each stage at first, or None for the stable shares.
-    growth: long-run growth, where it is not the matrices' own. log_se: the error of its log.
+    growth: long-run growth, where it is not the matrices' own.
+    log_errors: the error of its log, below it and above.
     sigma: the SD of log growth between seasons, beyond the differences between kinds.
     """
 
@@ -29,7 +30,7 @@ class Stages:
     fecundity: Floats
     start: Floats | None = None
     growth: float | None = None
-    log_se: float = 0.0
+    log_errors: tuple[float, float] = (0.0, 0.0)
     sigma: float = 0.0
 
     def __post_init__(self) -> None:

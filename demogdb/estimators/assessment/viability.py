@@ -8,7 +8,7 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.common.parallel import replicate
-from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.common.result import Estimate, Result
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.assessment.paths import Future, paths, stochastic_log_growth
 from demogdb.estimators.assessment.pbr import check_abundance
@@ -28,8 +28,8 @@ _ASSUMPTIONS = [
     "of bad seasons, lasting changes in the rates, or migrants.",
     "Only females are followed. Totals, the threshold and removals keep one share of females throughout.",
     "Removals fall at random on all ages, and add to the deaths that are already in the rates.",
-    "The risk includes the error in the rates and in the abundance. Its own interval shows only the error of "
-    "simulating so many paths.",
+    "The risk includes the error in the rates and in the abundance. Its `se` is only the error of simulating "
+    "so many paths, and is no interval.",
 ]
 
 
@@ -102,12 +102,8 @@ def viability(
 
 
 def _risk(share: float, count: int, group: str) -> Estimate:
-    """With Wilson's interval, which is not empty when no path falls."""
-    pull = Z_95**2 / count
-    centre = (share + pull / 2) / (1 + pull)
-    reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    limits: Floats = np.clip([centre - reach, centre + reach], 0, 1).round(12)
-    return Estimate("risk", share, np.sqrt(share * (1 - share) / count), limits[0], limits[1], group)
+    """A risk already holds every known error, so it has no interval. `se` is that of the simulation."""
+    return Estimate("risk", share, np.sqrt(share * (1 - share) / count), group=group)
 
 
 def _long_run(stages: Stages, seed: int) -> list[Estimate]:
@@ -135,7 +131,7 @@ def _crowding(sizes: list[Estimate], abundance: float) -> list[str]:
 
 def _left_out(stages: Stages, cv: float | None, luck: bool) -> list[str]:
     lacking = {
-        "the error in the rates (--lambda-se)": not stages.log_se,
+        "the error in the rates (--lambda-se)": not any(stages.log_errors),
         "good and bad seasons (--sigma)": not stages.sigma and len(stages.transitions) == 1,
         "the error in the abundance (--cv)": cv is None,
         "the luck of individuals": not luck,

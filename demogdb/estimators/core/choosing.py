@@ -5,8 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from scipy.special import expit
+
+from demogdb.common.result import Floats
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.core.tuning import QAIC_MARGIN
+from demogdb.estimators.core.averaging import Spread, faded
+from demogdb.estimators.core.tuning import LEAST_WEIGHT, QAIC_MARGIN
 
 
 class Fitted(Protocol):
@@ -44,6 +48,23 @@ class Comparison(Generic[F]):
     def gain(self) -> float:
         """The fall in QAIC, beyond the margin that a term must clear."""
         return self.statistic - 2 * self.df - QAIC_MARGIN
+
+    @property
+    def doubt(self) -> float:
+        """The Akaike weight of the model that was not chosen."""
+        return float(expit(-abs(self.gain) / 2))
+
+
+def over_terms(spread: Spread, terms: Iterable[Comparison[F]], quantities: Callable[[F], Floats]) -> Spread:
+    """Averaged over having each term or not, by Akaike weights, so that a near decision makes no jump.
+
+    The terms are taken to act apart, so the fits that chose the model serve, and no more are needed.
+    """
+    for term in terms:
+        if weight := faded(term.doubt, LEAST_WEIGHT):
+            shift = (quantities(term.richer) - quantities(term.simpler)) * (-1 if term.gain > 0 else 1)
+            spread = spread.moved(weight * shift, weight * (1 - weight) * shift**2)
+    return spread
 
 
 def compare(fitted: F, candidates: Candidates[F], c_hat: float) -> list[Comparison[F]]:

@@ -1,5 +1,6 @@
 """Environmental stochasticity: how far good and bad years differ beyond chance, and any recent change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -7,23 +8,32 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import chdtrc, stdtrit
+from scipy.special import chdtrc, logsumexp, softmax, stdtrit
 
-from demogdb.common.cautions import Caution
-from demogdb.common.result import Z_95, Estimate, Floats, Ints
+from demogdb.common.result import Z_95, Bools, Estimate, Floats, Ints
 from demogdb.estimators.core import tuning
+from demogdb.estimators.core.accounts import Accounts, Shapes
 
-# The SDs between seasons that are tried.
+# The SDs between seasons that are tried for the best, and that are summed over.
 SIGMAS = np.geomspace(0.005, 3, 100)
+_WEIGHED = np.geomspace(0.01, 2, 20)
 _FEWEST_FOR_VARIANCE = 3
 
 
-class Step(NamedTuple):
-    """A lasting change from `season` on: its `size` on the effects' scale, and the deviance gained."""
+class LastingChange(NamedTuple):
+    """What a rate's seasons would mean, if it has stepped or drifted to a new level.
 
-    season: int
-    size: float
-    evidence: float
+    log_evidence, log_steady: for that and for the other accounts, against seasons that are all alike.
+    since: the median season of the change. mean, covariance: of each season's effect, and last of the level
+    that the rate has now reached. sigma: the SD of the seasons about their level.
+    """
+
+    log_evidence: float
+    log_steady: float
+    since: int
+    mean: Floats
+    covariance: Floats
+    sigma: float
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,19 @@ class SeasonEffects:
         information = np.diag(weights) - np.outer(weights, weights) / max(weights.sum(), 1e-300)
         return cls(sums.index.to_numpy(), information, information @ (pull / share), share)
 
+    @classmethod
+    def of_log_rate(cls, parts: pd.DataFrame) -> "SeasonEffects":
+        """From the same, as effects on the log of the rate, whose likelihood is taken to be quasi-Poisson."""
+        sums = parts.groupby("season").sum().query("noise > 1e-24 and share > 0")
+        pull, noise, share = (sums[name].to_numpy(dtype=float) for name in ("pull", "noise", "share"))
+        expected, events = share**2 / noise, share * (share + pull) / noise
+        # It is no parabola, so it is expanded about the rates seen, drawn in by a few events.
+        near = (events.clip(0) + 3) / (expected + 3)
+        weights = expected * near
+        information = np.diag(weights) - np.outer(weights, weights) / weights.sum()
+        effects = np.log(near) + events / weights - 1
+        return cls(sums.index.to_numpy(), information, information @ effects, share / share.sum())
+
     def overdispersed(self, c_hat: float) -> "SeasonEffects":
         return replace(self, information=self.information / c_hat, score=self.score / c_hat)
 
@@ -59,10 +82,15 @@ class SeasonEffects:
         strengths, directions = np.linalg.eigh(self.information)
         return strengths.clip(0), directions.T @ self.score, directions
 
+    @property
+    def _known(self) -> Bools:
+        strengths = self._contrasts[0]
+        return np.asarray(strengths > 1e-9 * strengths.max(initial=1e3))
+
     def _chi_square(self, sigma: float = 0.0) -> tuple[float, int]:
         """Cochran's Q about the mean, were this the SD between seasons; and its degrees of freedom."""
         strengths, score, _ = self._contrasts
-        known = strengths > 1e-9 * strengths.max(initial=1e3)
+        known = self._known
         return float((score[known] ** 2 / (strengths + (sigma * strengths) ** 2)[known]).sum()), known.sum()
 
     @property
@@ -97,57 +125,75 @@ class SeasonEffects:
             stdtrit(len(self.seasons) - 1, 0.975) * np.sqrt(self.variance * self.shares @ self.shares)
         )
 
-    def deviances(self, step: Floats | None = None) -> tuple[Floats, Floats]:
-        """-2 log likelihood at each of SIGMAS, less that of equal years; and a fixed step's best size."""
-        strengths, score, directions = self._contrasts
+    @cached_property
+    def _deviances(self) -> Floats:
+        """-2 log likelihood at each of SIGMAS, less that of equal years."""
+        strengths, score, _ = self._contrasts
         shrunk = 1 / (1 + np.outer(SIGMAS**2, strengths))
-        deviance = -np.log(shrunk).sum(axis=1) - SIGMAS**2 * (shrunk @ score**2)
-        if step is None:
-            return deviance, np.zeros(len(SIGMAS))
-        along = directions.T @ step
-        pull, weight = shrunk @ (along * score), shrunk @ (along**2 * strengths) + 1e-9
-        return deviance - pull**2 / weight, pull / weight
+        return np.asarray(-np.log(shrunk).sum(axis=1) - SIGMAS**2 * (shrunk @ score**2))
 
     @property
     def gain(self) -> float:
         """The deviance gained by letting seasons differ."""
-        return -float(self.deviances()[0].min())
-
-    @property
-    def differ(self) -> bool:
-        return self.gain > tuning.YEAR_EFFECT_GAIN
+        return -float(self._deviances.min())
 
     @property
     def sigma(self) -> float:
-        return float(SIGMAS[self.deviances()[0].argmin()])
+        return float(SIGMAS[self._deviances.argmin()])
 
     def estimate(self, parameter: str, sigma: float) -> Estimate:
         """Of this SD, with a profile likelihood interval."""
-        deviance = self.deviances()[0]
+        deviance = self._deviances
         held = SIGMAS[deviance <= deviance.min() + Z_95**2]
         lower, value = (0.0 if low <= SIGMAS[0] * 1.01 else low for low in (min(held[0], sigma), sigma))
         return Estimate("sigma", value, None, lower, max(held[-1], sigma), parameter)
 
-    def recent_change(self, least_size: float = tuning.LEAST_LOGIT_STEP) -> Step | None:
-        """The likeliest lasting step in the last seasons of the study, over and above good and bad years."""
-        count, shortest, steps = len(self.seasons), int(tuning.SHORTEST_CHANGE), []
-        for start in range(
-            max(count // 2, shortest, count - int(tuning.LONGEST_CHANGE)), count - shortest + 1
-        ):
-            deviance, size = self.deviances((np.arange(count) >= start).astype(float))
-            steps.append(Step(int(self.seasons[start]), size[deviance.argmin()], -self.gain - deviance.min()))
-        best = max(steps, key=lambda step: step.evidence, default=None)
-        return best if best and best.evidence > tuning.CHANGE_GAIN and abs(best.size) > least_size else None
+    @cached_property
+    def accounts(self) -> Accounts:
+        """Steady, one bad year, a step or a drift, each over and above ordinary good and bad years."""
+        count, seasons = len(self.seasons), self.seasons
+        at, since = np.arange(count), np.append(seasons, seasons[-1])[:, None] - seasons
+        # It takes two seasons to tell a step from a bad year, and more to tell a drift from a step.
+        steps, drifts = at[2:-1], at[:-4]
+        shapes = Shapes.of(
+            count + 1,
+            bad_year=(at, tuning.BAD_YEAR_SIZE * np.eye(count + 1, count), tuning.BAD_YEAR_ODDS),
+            step=(steps, np.where(since[:, steps] >= 0, tuning.STEP_SIZE, 0.0), tuning.STEP_ODDS),
+            drift=(
+                drifts + 1,
+                tuning.STEP_SIZE * since[:, drifts].clip(0) / since[-1, drifts],
+                tuning.DRIFT_ODDS,
+            ),
+        )
+        strengths, score, directions = self._contrasts
+        known = self._known
+        priors = _WEIGHED[:, None, None] ** 2 * np.diag(np.append(np.ones(count), 0))
+        grid_prior = _WEIGHED * np.exp(-_WEIGHED / tuning.USUAL_SIGMA)
+        # In units of its own error, each contrast is observed with a variance of 1.
+        root = np.sqrt(strengths[known])
+        loading = np.pad((directions[:, known] * root).T, ((0, 0), (0, 1)))
+        return Accounts(score[known] / root, loading, priors, np.eye(known.sum()), grid_prior, shapes)
+
+    def lasting_change(self) -> LastingChange:
+        accounts = self.accounts
+        lasting = np.isin(accounts.shapes.kind, ["step", "drift"])
+        evidence = accounts.log_evidence + self._chi_square()[0] / 2
+        moments, order = accounts.moments(lasting), np.argsort(accounts.shapes.at[lasting])
+        median = order[np.searchsorted(softmax(evidence[lasting])[order].cumsum(), 0.5)]
+        return LastingChange(
+            float(logsumexp(evidence[lasting])),
+            float(logsumexp(evidence[~lasting])),
+            int(self.seasons[accounts.shapes.at[lasting][median]]),
+            moments.mean,
+            moments.covariance,
+            float(np.sqrt(moments.weights @ _WEIGHED**2)),
+        )
 
 
-def change_caution(
-    rate: str, season: int, before: float | None = None, after: float | None = None
-) -> Caution:
-    moved = "changed"
-    if before is not None and after is not None:
-        moved = f"{'fell' if after < before else 'rose'} from {before:.3f} to {after:.3f}"
-    told = f"{rate} {moved} in {season}. These are the rates since then, which few seasons show."
-    return Caution("recent-change", "doubtful", told, "Check whether animals have moved, or the survey has.")
+def chances_of(changes: Sequence[LastingChange]) -> Floats:
+    """Of each being what happened, where they are rival readings of one rate, as of its ages."""
+    steady = logsumexp([change.log_steady for change in changes])
+    return np.asarray(softmax([steady, *(change.log_evidence for change in changes)])[1:])
 
 
 def contributions(cells: pd.DataFrame, event: str, slopes: Floats | None = None) -> pd.DataFrame:

@@ -30,12 +30,39 @@ def tuning_table(*numbers: Tuned) -> pd.DataFrame:
 # Choosing a model
 QAIC_MARGIN = Tuned(2, "QAIC that a further term must gain", "Burnham and Anderson 2002, section 2.6")
 FEWEST_SEASONS = Tuned(6, "Surveyed seasons needed to estimate year effects", _CALIBRATED)
-YEAR_EFFECT_GAIN = Tuned(1.9, "Deviance that year effects must gain (8% by chance)", _CALIBRATED)
-CHANGE_GAIN = Tuned(10, "Deviance that the best recent step must gain (2% by chance)", _CALIBRATED)
-SHORTEST_CHANGE = Tuned(2, "Fewest seasons since a lasting change", _NUMERICAL)
-LONGEST_CHANGE = Tuned(8, "Most seasons since a change that is called recent", _CALIBRATED)
-LEAST_LOGIT_STEP = Tuned(0.3, "Smallest step in a logit that is reported", _CALIBRATED)
-MIN_DEVIANCE_GAIN = Tuned(0.5, "Deviance past which intervals span a model with ceasing", _CALIBRATED)
+LEAST_WEIGHT = Tuned(0.03, "Weight under which a rival is not fitted", _NUMERICAL)
+
+# A change in a vital rate. Sizes are SDs on the logit or log scale, and odds are for each season.
+STEP_SIZE = Tuned(0.7, "Prior SD of a lasting change in a rate", "a doubling or halving of the hazard")
+STEP_ODDS = Tuned(0.008, "Prior odds of a step in a rate in any one season", _CALIBRATED)
+DRIFT_ODDS = Tuned(0.003, "Prior odds that a rate begins to drift in any one season", _CALIBRATED)
+BAD_YEAR_SIZE = Tuned(1.2, "Prior SD of an exceptional season in a rate", "a hazard three times the usual")
+DIE_OFF_SIZE = Tuned(2.5, "Prior SD of a die-off before the last survey", "from 0.97 to 0.75")
+BAD_YEAR_ODDS = Tuned(0.02, "Prior odds that any one season is exceptional", _CALIBRATED)
+ODDS_WITH_EFFORT = Tuned(0.03, "Multiplier of those odds for detection, where effort is known", _CALIBRATED)
+USUAL_SIGMA = Tuned(0.25, "Prior mean of a rate's SD between seasons, when changes are weighed", _CALIBRATED)
+OF_CHANGES = (STEP_SIZE, STEP_ODDS, DRIFT_ODDS, BAD_YEAR_SIZE, BAD_YEAR_ODDS, USUAL_SIGMA)
+
+# A trajectory of numbers. Sizes are SDs on the log scale.
+_CONVENTION = "a convention of the report"
+BEND_SIZE = Tuned(0.07, "Prior SD of a change in yearly growth", _CALIBRATED)
+BEND_ODDS = Tuned(0.03, "Prior odds of such a change in any one season", _CALIBRATED)
+JUMP_SIZE = Tuned(0.3, "Prior SD of a sudden change in numbers", _CALIBRATED)
+JUMP_ODDS = Tuned(0.01, "Prior odds of such a change in any one season", _CALIBRATED)
+TURN_CHANCE = Tuned(0.8, "Chance of a turn past which growth is measured from it", _CALIBRATED)
+RECENT_YEARS = Tuned(10, "Most years that recent growth spans", _CONVENTION)
+LAST_FEW_YEARS = Tuned(5, "Years for which a change is news", _CONVENTION)
+LEVEL = Tuned(0.02, "Yearly change within which numbers are level", _CONVENTION)
+CLEAR_CHANGE = Tuned(0.1, "Change in log numbers that is worth a word", _CONVENTION)
+LEAST_ERROR = Tuned(3e-4, "Error of a log number that is taken for none", _NUMERICAL)
+OF_TRAJECTORY = (BEND_SIZE, BEND_ODDS, JUMP_SIZE, JUMP_ODDS, TURN_CHANCE)
+
+# Counts. Effects are prior SDs on the log scale.
+_VAGUE = "vague beside the effects that surveys report"
+METHOD_EFFECT = Tuned(1, "Prior SD of the difference between methods of counting", _VAGUE)
+CONDITION_EFFECT = Tuned(0.25, "Prior SD of a condition's effect, over two of its SDs", _VAGUE)
+DAYS_A_UNIT = Tuned(30, "Days of the season over which the date has that effect", _VAGUE)
+REPEAT_CV = Tuned(0.2, "CV of repeated counts, until they show their own", _VAGUE)
 
 # The life cycle
 PSEUDO_COUNTS = {
@@ -52,9 +79,7 @@ PSEUDO_COUNTS = {
         "noticed": 0.02,
     }.items()
 }
-RIDGE_TEMPERING = Tuned(2.25, "Divisor of the deviance along the share of births recorded", _CALIBRATED)
-RIDGE_END_TEMPERING = Tuned(3, "Further divisor where only mothers with young are missed", _CALIBRATED)
-RIDGE_LEAN = Tuned(2, "Deviance in favour of each log unit of the share recorded", _CALIBRATED)
+RIDGE_TEMPERING = Tuned(3, "Divisor of the deviance along the share of births recorded", _CALIBRATED)
 NOTICING_HETEROGENEITY = Tuned(0.15, "CV added to the share of young overlooked", _CALIBRATED)
 _USUAL_AGEING = "a round figure for large mammals, not an estimate"
 SENESCENT_HAZARD = Tuned(0.5, "Extra hazard of unseen old age, times the age at first birth", _USUAL_AGEING)
@@ -67,7 +92,7 @@ EARLIER_RECRUITS = Tuned(
     1.5, "Recruitment starts this, over the recruits, before the first seen", _CALIBRATED
 )
 OF_LIFE_CYCLE = (
-    *(RIDGE_TEMPERING, RIDGE_END_TEMPERING, RIDGE_LEAN, NOTICING_HETEROGENEITY),
+    *(RIDGE_TEMPERING, NOTICING_HETEROGENEITY),
     *(SENESCENT_HAZARD, SENESCENCE_AGE, FERTILITY_FALLS, FERTILITY_ENDS),
     *(BIRTHS_A_CLASS, BIRTHS_IN_LAST_CLASS, EARLIER_RECRUITS),
 )

@@ -1,4 +1,4 @@
-"""What a census shows beside lambda: its plain rates, its good and bad years, and any recent change."""
+"""What a census shows beside lambda: its plain rates, its good and bad years, and its rates now."""
 
 from dataclasses import replace
 
@@ -6,19 +6,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
-from demogdb.common.cautions import Caution
+from demogdb.common.cautions import NOW, Caution
 from demogdb.common.result import Z_95, Estimate, Floats, Result
-from demogdb.estimators.core.seasons import SeasonEffects, contributions, widened
+from demogdb.estimators.core.averaging import Spread
+from demogdb.estimators.core.now import (
+    FOUND,
+    Shift,
+    as_estimate,
+    as_now,
+    changes_table,
+    found_changes,
+    history_caution,
+)
+from demogdb.estimators.core.seasons import SeasonEffects, chances_of, contributions, widened
+from demogdb.estimators.core.tuning import FEWEST_SEASONS
 from demogdb.estimators.growth.leslie import solve
 from demogdb.estimators.growth.schedules import AGES
 
 SEASONS_DIFFER = "seasons-differ"
 GROWTH = ("lambda", "stochastic_lambda", "raw_lambda")
 _DIFFER_LEVEL = 0.1
-# Changes smaller than these lead to the same decisions: in lambda, and in deaths or births as a share.
-_GROWTH_THAT_MATTERS, _SHARE_THAT_MATTERS = 0.01, 0.15
+# Two growth rates closer than this lead to the same decisions.
+_GROWTH_THAT_MATTERS = 0.01
 _FEW = 10
-_WORDS = {
+RATES = {
     "adult_survival": "Adult survival",
     "first_year_survival": "First-year survival",
     "natality": "Natality",
@@ -27,7 +38,7 @@ _WORDS = {
 
 def with_seasons(result: Result, cells: pd.DataFrame, breeders: pd.DataFrame, female_share: float) -> Result:
     """`cells` and `breeders` are the totals by season and age, and by female, of its census."""
-    estimates, warnings = _stochastic(result, cells.dropna(subset="age"), female_share)
+    estimates, warnings, shifts = _stochastic(result, cells.dropna(subset="age"), female_share)
     series = []
     chosen = {
         "adult_survival": cells["adult"],
@@ -42,40 +53,85 @@ def with_seasons(result: Result, cells: pd.DataFrame, breeders: pd.DataFrame, fe
         effects = SeasonEffects.of_census(contributions(own, event))
         overall = _rate(name, own, breeders)
         rate = own[event].sum() / own[base].sum()
-        estimates.append(
-            widened(overall, effects.added_margin * rate, most=np.inf if event == "births" else 1)
-        )
+        whole = widened(overall, effects.added_margin * rate, most=np.inf if event == "births" else 1)
+        estimates.append(whole)
         if own[base].sum() < _FEW or (event == "births" and breeders["freq"].sum() < _FEW):
-            message = f"{_WORDS[name]} rests on fewer than {_FEW} females."
+            message = f"{RATES[name]} rests on fewer than {_FEW} females."
             warnings.append(Caution("few-females", "doubtful", message, "Add seasons.", name))
-        if change := effects.recent_change(_SHARE_THAT_MATTERS):
-            since = own["season"] >= change.season
-            before, recent = _rate(name, own[~since]), _rate(name, own[since])
-            estimates.append(replace(recent, group=f"since {change.season}"))
-            message = (
-                f"{_WORDS[name]} has changed: it was {before.value:.3f} before {change.season}, and has been "
-                f"{recent.value:.3f} since. A mean over all seasons does not describe the population now."
-            )
-            remedy = (
-                f"Estimate the recent seasons alone with --seasons {change.season}-{cells['season'].max()}."
-            )
-            warnings.append(Caution("recent-change", "doubtful", message, remedy, (f"{name}[]", *GROWTH)))
+        if found := _rate_now(own, name, whole, overall):
+            now, shift = found
+            estimates.append(now)
+            shifts.append(shift)
+            if shift.chance > FOUND:
+                estimates.append(
+                    replace(_rate(name, own[own["season"] >= shift.since]), group=f"since {shift.since}")
+                )
+                warnings.append(history_caution(RATES[name], shift.since, whole, now, [name]))
         yearly = {season: _rate(name, rows) for season, rows in own.groupby("season")}
         series.append(
-            Result(list(yearly.values())).to_frame().assign(season=list(yearly), series=_WORDS[name])
+            Result(list(yearly.values())).to_frame().assign(season=list(yearly), series=RATES[name])
         )
-    tables = (
-        {
-            "seasons": pd.concat(series, ignore_index=True)[
-                ["name", "series", "season", "value", "lower", "upper"]
-            ]
-        }
-        if series
-        else {}
-    )
+    tables = {"changes": changes_table([shift] for shift in shifts)}
+    if series:
+        tables["seasons"] = pd.concat(series, ignore_index=True)[
+            ["name", "series", "season", "value", "lower", "upper"]
+        ]
     return replace(result, estimates=[*result.estimates, *estimates], tables=result.tables | tables).warned(
         *warnings
     )
+
+
+def _rate_now(
+    own: pd.DataFrame, name: str, whole: Estimate, overall: Estimate
+) -> tuple[Estimate, Shift] | None:
+    """`overall` is `whole` before it was widened for good and bad years."""
+    event = "births" if name == "natality" else "deaths"
+    if (shift := _lasting(contributions(own, event), RATES[name].lower())) is None:
+        return None
+    spreads = []
+    for estimate in (whole, overall):
+        numbers = np.array([estimate.value, estimate.lower, estimate.upper], dtype=float)
+        value, *limits = np.log((numbers if event == "births" else 1 - numbers).clip(1e-6))[:, None]
+        spreads.append(Spread(value, (estimate.se or 0) / np.exp(value), *np.sort(limits, axis=0)))
+    now = as_now(spreads[0], [[shift]], spreads[1])
+    return as_estimate(whole, now, "log" if event == "births" else "log complement"), shift
+
+
+def _lasting(parts: pd.DataFrame, rate: str) -> Shift | None:
+    """The log of a rate's level after a lasting change, over its mean in the study."""
+    if parts.loc[parts["noise"] > 1e-24, "season"].nunique() < FEWEST_SEASONS:
+        return None
+    effects = SeasonEffects.of_log_rate(parts)
+    change = effects.lasting_change()
+    events = effects.shares * np.exp(change.mean[:-1])
+    contrast = np.append(-events / events.sum(), 1)
+    mean = change.mean[-1:] + change.sigma**2 / 2 - np.log(events.sum())
+    return Shift(
+        rate, change.since, chances_of([change])[0], mean, np.array([contrast @ change.covariance @ contrast])
+    )
+
+
+def _growth_now(
+    mean: Estimate, stochastic: Estimate, parts: dict[str, pd.DataFrame]
+) -> tuple[Estimate, list[Shift]]:
+    """`parts` weigh the deaths and the births of each age by their effect on the log of lambda."""
+    shifts, seasonal = [], 0.0
+    for rate, own in parts.items():
+        if (shift := _lasting(own, rate)) is None:
+            continue
+        weight, ratio = own["share"].sum(), np.exp(shift.mean)
+        # Growth is straight in the rate of deaths, and in the log of that of births.
+        moved, slope = (1 - ratio, ratio) if rate == "survival" else (shift.mean, 1.0)
+        shifts.append(replace(shift, mean=weight * moved, variance=(weight * slope) ** 2 * shift.variance))
+        seasonal += (1 - shift.chance) * (SeasonEffects.of_census(own).added_margin / Z_95) ** 2
+    whole, settled = (
+        Spread(value, np.array([(e.se or 0) / e.value]), lower, upper)
+        for e in (stochastic, mean)
+        if e.value
+        for value, lower, upper in [np.log([[e.value], [e.lower or e.value], [e.upper or e.value]])]
+    )
+    now = as_estimate(mean, as_now(whole, [[shift] for shift in shifts], settled.moved(0, seasonal)), "log")
+    return now if mean.lower else Estimate("lambda" + NOW, now.value), shifts
 
 
 def _rate(name: str, cells: pd.DataFrame, breeders: pd.DataFrame | None = None) -> Estimate:
@@ -119,16 +175,18 @@ def _slopes(classes: pd.DataFrame, oldest: int) -> tuple[Floats, Floats]:
     return np.nan_to_num(base - dying) / 1e-6, np.nan_to_num(bearing - base) / 1e-6
 
 
-def _stochastic(result: Result, cells: pd.DataFrame, female_share: float) -> tuple[list[Estimate], list[str]]:
+def _stochastic(
+    result: Result, cells: pd.DataFrame, female_share: float
+) -> tuple[list[Estimate], list[str], list[Shift]]:
     """Tuljapurkar's approximation: the log of growth falls by half its variance between seasons."""
     on_survival, on_daughters = _slopes(result.tables["classes"], int(cells["age"].max()))
-    parts = [
-        contributions(cells, "deaths", -on_survival),
-        contributions(cells, "births", female_share * on_daughters),
-    ]
     # A year whose deaths are not all in would seem a good one for its births alone.
     whole = cells.loc[cells["at_risk"] > 0, "season"]
-    effects = SeasonEffects.of_census(pd.concat(parts).loc[lambda rows: rows["season"].isin(whole)])
+    deaths, births = (
+        contributions(cells, event, slopes).loc[lambda rows: rows["season"].isin(whole)]
+        for event, slopes in (("deaths", on_survival), ("births", female_share * on_daughters))
+    )
+    effects = SeasonEffects.of_census(pd.concat([deaths.assign(pull=-deaths["pull"]), births]))
     mean, fall = result.get("lambda"), np.exp(-effects.variance / 2)
     numbers = [
         None if number is None else number * fall for number in (mean.value, mean.se, mean.lower, mean.upper)
@@ -145,18 +203,13 @@ def _stochastic(result: Result, cells: pd.DataFrame, female_share: float) -> tup
                 f"{np.sqrt(effects.variance):.3f} beyond chance. Lambda's interval is for these seasons "
                 "only.",
                 "For what will go on happening, read stochastic_lambda.",
-                ("lambda", "raw_lambda"),
+                ("lambda[]", "raw_lambda"),
             )
         )
-    if change := effects.recent_change(_GROWTH_THAT_MATTERS):
-        message = (
-            f"Since {change.season}, births and deaths together have made growth about "
-            f"{abs(change.size):.1%} a year {'higher' if change.size > 0 else 'lower'} than before. A mean "
-            "over all seasons hides that."
-        )
-        remedy = f"Estimate the recent seasons alone with --seasons {change.season}-{cells['season'].max()}."
-        warnings.append(Caution("recent-change", "doubtful", message, remedy, GROWTH))
-    return [stochastic, Estimate("sigma_growth", np.sqrt(effects.variance))], warnings
+    now, shifts = _growth_now(mean, stochastic, {"survival": deaths, "births": births})
+    if since := [shift.since for shift in shifts if shift.chance > FOUND]:
+        warnings.append(history_caution("Growth", max(since), stochastic, now, GROWTH))
+    return [stochastic, now, Estimate("sigma_growth", np.sqrt(effects.variance))], warnings, shifts
 
 
 def beside_counts(result: Result, counts: pd.DataFrame) -> Result:
@@ -195,6 +248,10 @@ def beside_counts(result: Result, counts: pd.DataFrame) -> Result:
             f"The census went from {first:.0f} to {last:.0f} animals, a growth of {seen:.4f} a year, which "
             f"is outside lambda's interval. {causes}"
         )
-        warnings.append(Caution("growth-disagrees", "doubtful" if far else None, message, "", GROWTH))
+        # After a change, the ages are unsettled, and the rate of today is not that of the whole span.
+        touched = (
+            [f"{name}[]" for name in GROWTH] if {"survival", "births"} & {*found_changes(result)} else GROWTH
+        )
+        warnings.append(Caution("growth-disagrees", "doubtful" if far else None, message, "", touched))
     estimates = [*result.estimates[:1], observed, *result.estimates[1:]]
     return replace(result, estimates=estimates, tables=result.tables | {"census": counts}).warned(*warnings)

@@ -24,8 +24,8 @@ from demogdb.estimators.growth.schedules import AGES, AgeSchedule
 from demogdb.estimators.sampling.female_bootstrap import BATCH, cautions
 from demogdb.estimators.sampling.severity import by_size
 
-_MEASURES = ("lambda", "r0", "generation_time")
-OF_THE_MATRIX = (*OF_GROWTH, "generation_time", "damping_ratio")
+_MEASURES = ("lambda", "r0", "generation_time", "mean_age_of_mothers")
+OF_THE_MATRIX = (*OF_GROWTH, "generation_time", "mean_age_of_mothers", "damping_ratio")
 _ASSUMPTIONS = [
     "Rates stay as they are, with no effect of crowding and no migration. Lambda is the growth once the ages "
     "have settled, which a population may take a generation to show.",
@@ -63,12 +63,12 @@ def survivorship(survival: Floats) -> Floats:
 
 
 def solve(survival: Floats, daughters: Floats) -> Floats:
-    """Lambda, R0 and generation time by row. The last age stands for all later ones. NaN if none breeds."""
+    """The `_MEASURES` by row. The last age stands for all later ones. NaN if none breeds."""
     net = (survivorship(survival) * daughters)[:, 1:]
     growth, mean_age = solve_lotka(net, survival[:, -1])
     with np.errstate(all="ignore"):
         r0 = net[:, :-1].sum(axis=1) + net[:, -1] / (1 - np.where(net[:, -1] > 0, survival[:, -1], 0))
-    return np.column_stack([growth, r0, generation_time(r0, growth, mean_age)])
+    return np.column_stack([growth, r0, generation_time(r0, growth, mean_age), mean_age])
 
 
 def leslie(
@@ -125,7 +125,7 @@ def leslie(
         se, lower, upper = percentiles(draws)
     model, labels = _matrix(survival.rates, daughters.rates, births_by_age)
     estimates = [Estimate(name, point[i], se[i], lower[i], upper[i]) for i, name in enumerate(_MEASURES)]
-    totals = {"year": np.arange(years + 1), "total": point[3:], "lower": lower[3:], "upper": upper[3:]}
+    totals = {"year": np.arange(years + 1), "total": point[4:], "lower": lower[4:], "upper": upper[4:]}
     return Result(
         [*estimates, Estimate("damping_ratio", model.damping_ratio), *counts],
         model.tables(labels) | {"projection": pd.DataFrame(totals)},

@@ -1,9 +1,8 @@
 """From histories and formulas to a model: the one way into the engine."""
 
 from collections.abc import Callable, Mapping
-from copy import copy
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -105,12 +104,6 @@ class Cells:
         cells[followed] = cell
         years = np.append(1, np.diff(calendar.times))[self.table["occasion"]]
         self.trellis = Trellis(structure, encounters, cells, years, fixed(self.table))
-
-    def changing_in(self, season: int) -> Self:
-        """The same cells, with a `period` that begins in this season."""
-        other = copy(self)
-        other.calendar = replace(self.calendar, change=season)
-        return other
 
     def places(self, parameter: str, table: Table) -> Table:
         """Each of these cells once for each `slot`, with its labels, on the occasion that its rate is of."""

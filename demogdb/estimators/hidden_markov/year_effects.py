@@ -6,10 +6,10 @@ from scipy.special import stdtrit
 
 from demogdb.common.result import Z_95, Floats
 from demogdb.estimators.core.newton import Surface, newton
-from demogdb.estimators.core.seasons import SIGMAS, SeasonEffects
+from demogdb.estimators.core.seasons import SIGMAS, LastingChange, SeasonEffects
 from demogdb.estimators.hidden_markov.arrays import jacobian
 from demogdb.estimators.hidden_markov.model import M, Model
-from demogdb.estimators.hidden_markov.search import local_maximum
+from demogdb.estimators.hidden_markov.search import local_maximum, preconditioner
 
 # With more fixed parameters than this, maximum likelihood puts the SDs too low, so they stay those of REML.
 FEW_PARAMETERS = 6
@@ -94,3 +94,28 @@ def marginal_maximum(model: M, peak: Floats, information: Floats) -> tuple[M, Fl
     options = {"eps": 1e-5, "gtol": 1e-4, "ftol": 1e-10, "maxiter": 30}
     found = minimize(lambda x: integrated(x)[0], start, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return integrated(found.x)[1:]
+
+
+def after_change(
+    model: M, point: Floats, information: Floats, parameter: str, change: LastingChange, c_hat: float
+) -> tuple[M, Floats, Floats]:
+    """The model, point and covariance whose typical year is at the level that a rate has now reached.
+
+    Every other parameter follows the year effects by its regression on them, and the new level is added.
+    """
+    own, design, root = (
+        model.year_effects(parameter),
+        model.designs[parameter],
+        preconditioner(information, 1e-3),
+    )
+    covariance, level = root @ root.T, np.zeros(model.size)
+    follows = np.linalg.solve(covariance[own, own], covariance[own]).T
+    level[model.parts[parameter]] = design.inverse @ design.exposure[design.has_data]
+    loading = np.column_stack([follows, level])
+    moved = point + loading @ (change.mean - np.append(point[own], 0))
+    left = c_hat * (covariance - follows @ covariance[own])
+    return (
+        model.having(sigmas={parameter: change.sigma}),
+        moved,
+        left + loading @ change.covariance @ loading.T,
+    )

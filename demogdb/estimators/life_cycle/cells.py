@@ -54,7 +54,7 @@ class LifeCells(Cells):
             {"age": age.astype(np.int64)},
             lambda table: {"recruit": np.where(self.may_recruit(table["age"]), np.nan, 0)[:, None]},
         )
-        self._designs: dict[tuple[str, Formula, int | None], Design] = {}
+        self._designs: dict[tuple[str, Formula], Design] = {}
 
     def but(self, **changes: bool) -> "LifeCells":
         kept = {"ageing": self.ageing, "mixture": self.mixture, "ceasing": self.ceasing}
@@ -84,13 +84,10 @@ class LifeCells(Cells):
     def reported_design(self, parameter: str, formula: Formula) -> Design:
         """Its rows are those of the cells, and then of every age in each season that is averaged over."""
         calendar = self.calendar
-        if (key := (parameter, formula, calendar.change)) not in self._designs:
+        if (key := (parameter, formula)) not in self._designs:
             occasions = np.unique(self.table["occasion"][~self.table["entering"]])
             if parameter in ("p", "noticed"):
                 occasions = occasions[calendar.surveyed[occasions]]
-            if calendar.change is not None and "period" in formula.variables:
-                seasons = calendar.seasons[occasions - (parameter in self.structure.at_departure)]
-                occasions = occasions[seasons >= calendar.change]
             if not set(formula.fixed.variables) - set(OF_ANIMALS):
                 occasions = occasions[:1]
             shown = self.rows(parameter, self.every_age(occasions))

@@ -1,18 +1,21 @@
 """The terms that an unattended life cycle may have, and the choice among formulas that were given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, softmax
 
 from demogdb.common import parallel
 from demogdb.errors import UsageError
-from demogdb.estimators.core.choosing import Candidates, choose
+from demogdb.estimators.core.averaging import faded
+from demogdb.estimators.core.choosing import Candidates, Comparison, choose
 from demogdb.estimators.core.seasons import SeasonEffects
-from demogdb.estimators.core.tuning import FEWEST_SEASONS, MIN_DEVIANCE_GAIN, QAIC_MARGIN
+from demogdb.estimators.core.tuning import FEWEST_SEASONS, LEAST_WEIGHT, QAIC_MARGIN
 from demogdb.estimators.hidden_markov.formulas import RANDOM, parse, parse_candidates
 from demogdb.estimators.hidden_markov.goodness import hints_at_heterogeneity, overdispersion
 from demogdb.estimators.life_cycle.cells import LifeCells
@@ -31,16 +34,35 @@ USUAL = {
 _MOST_MODELS = 64
 # Senescence can be estimated only where most of the mothers' seasons are of known age.
 _MOST_UNAGED = 0.25
+_WHOSE_SURVIVAL = {"": "survival", "adult:": "adult survival", "young:": "survival of the young"}
+_NEGLIGIBLE_SIGMA = 0.03
+# The weight of a term that gains no deviance at all.
+_NO_SIGN_OF_CEASING = float(expit(-1))
+
+
+class VariedRate(NamedTuple):
+    """A fit in which one rate has year effects, for the animals that `name` says."""
+
+    parameter: str
+    name: str
+    term: str
+    life: LifeCycleFit
+    effects: SeasonEffects
 
 
 @dataclass(frozen=True)
 class ChosenLifeCycle:
-    """rivals: the other models that fit about as well. tried: every model, with its QAIC."""
+    """rivals: other models that may be right, with their weights. tried: every model, with its QAIC.
+
+    terms: how each further term fared. varied: the ways in which rates may have changed.
+    """
 
     best: LifeCycleFit
-    rivals: list[LifeCycleFit]
+    rivals: list[tuple[LifeCycleFit, float]]
     tried: pd.DataFrame
     c_hat: float
+    terms: Sequence[Comparison[LifeCycleFit]] = ()
+    varied: Sequence[VariedRate] = ()
 
 
 def given_models(
@@ -57,7 +79,10 @@ def given_models(
     fits = [life.with_sigmas() for life in fits]
     c_hat = overdispersion(min(fits, key=lambda life: life.qaic(1)).tests)
     best, *others = sorted(fits, key=lambda life: life.qaic(c_hat))
-    rivals = [life for life in others if life.qaic(c_hat) < best.qaic(c_hat) + QAIC_MARGIN]
+    weights = softmax([-life.qaic(c_hat) / 2 for life in (best, *others)])[1:]
+    rivals = [
+        (life, w) for life, weight in zip(others, weights, strict=True) if (w := faded(weight, LEAST_WEIGHT))
+    ]
     return ChosenLifeCycle(best, rivals, _table(fits, best, c_hat), c_hat)
 
 
@@ -91,46 +116,54 @@ def chosen_model(cells: LifeCells, noticing: Noticing) -> ChosenLifeCycle:
     groups: list[Candidates[LifeCycleFit]] = [{name: add} for name, add in terms.items()]
     c_hat = overdispersion(start.tests)
     best, compared = choose(start, groups, c_hat)
-    if cells.calendar.surveyed.sum() >= FEWEST_SEASONS:
-        best = _with_years(best, c_hat)
-    rivals = []
-    if not best.cells.ceasing and any(
-        c.term == "ceasing" and c.statistic > MIN_DEVIANCE_GAIN for c in compared
-    ):
+    tried = {id(life): life for life in (start, *(term.richer for term in compared))}
+    varied = _varied(best, c_hat) if cells.calendar.surveyed.sum() >= FEWEST_SEASONS else []
+    best, rivals = _with_years(best, varied), []
+    for ceasing in (term for term in compared if term.term == "ceasing"):
         # Mothers past breeding look much like mothers whose young were missed, and mean far fewer births.
-        rivals.append(best.plus(best.cells.but(ceasing=True)))
-    tried = {id(life): life for life in (start, *(c.richer for c in compared), best)}
-    return ChosenLifeCycle(
-        best, rivals, _table(list(tried.values()), best, c_hat), overdispersion(best.tests)
-    )
+        # That rival has a ridge of its own, so it is averaged whole.
+        compared = [term for term in compared if term is not ceasing]
+        # It is common among mammals, so it has no margin to clear.
+        chance = faded(float(expit((ceasing.gain + QAIC_MARGIN) / 2)), _NO_SIGN_OF_CEASING)
+        if weight := faded(1 - chance, LEAST_WEIGHT) if best.cells.ceasing else chance:
+            rivals.append((best.plus(best.cells.but(ceasing=not best.cells.ceasing)), weight))
+    table = _table(list(tried.values()) + ([] if id(best) in tried else [best]), best, c_hat)
+    return ChosenLifeCycle(best, rivals, table, overdispersion(best.tests), compared, varied)
 
 
-def _with_years(life: LifeCycleFit, c_hat: float) -> LifeCycleFit:
+def _varied(life: LifeCycleFit, c_hat: float) -> list[VariedRate]:
     """Seasons may touch births, and the survival of all, of adults alone or of the young alone."""
-    years: dict[tuple[str, str], SeasonEffects] = {}
-    for whose in ("", "adult:", "young:") if life.cells.sample.from_birth else ("",):
-        varied = life.plus(phi=whose + RANDOM) if whose else life.plus(phi=RANDOM, breed=RANDOM)
+    found = []
+    for whose, name in _WHOSE_SURVIVAL.items():
+        if whose and not life.cells.sample.from_birth:
+            break
+        fit = life.plus(phi=whose + RANDOM) if whose else life.plus(phi=RANDOM, breed=RANDOM)
         if not whose and c_hat > 1:
             # Seasons that differ raise the c-hat of a model without them, and so would hide themselves.
-            c_hat = min(c_hat, overdispersion(varied.with_sigmas().tests))
-        for name in varied.model.sigmas:
-            years[name, whose] = varied.season_effects(name).overdispersed(c_hat)
-    terms, sigmas, cells = {}, {}, life.cells
-    for name in ("phi", "breed"):
-        # Part of the animals must explain the seasons clearly better than all of them do.
-        key = max(
-            (key for key in years if key[0] == name),
-            key=lambda key: years[key].gain - (QAIC_MARGIN if key[1] else 0),
-        )
-        if years[key].differ:
-            terms[name], sigmas[name] = key[1] + RANDOM, years[key].sigma
-    if steps := {key: step for key, own in years.items() if (step := own.recent_change())}:
-        name, whose = max(steps, key=lambda key: steps[key].evidence + years[key].gain)
-        terms[name], cells = whose + "period", cells.changing_in(steps[name, whose].season)
-        sigmas.pop(name, None)
+            c_hat = min(c_hat, overdispersion(fit.with_sigmas().tests))
+        for parameter in fit.model.sigmas:
+            effects = fit.season_effects(parameter).overdispersed(c_hat)
+            if len(effects.seasons) >= FEWEST_SEASONS - 2:
+                found.append(
+                    VariedRate(
+                        parameter, name if parameter == "phi" else "births", whose + RANDOM, fit, effects
+                    )
+                )
+    return found
+
+
+def _with_years(life: LifeCycleFit, varied: list[VariedRate]) -> LifeCycleFit:
+    """With the year effects that vary. Those of some ages must beat those of all ages by the margin."""
+    terms, sigmas = {}, {}
+    for rate in sorted(
+        varied, key=lambda rate: rate.effects.gain - (0 if rate.term == RANDOM else QAIC_MARGIN)
+    ):
+        terms[rate.parameter], sigmas[rate.parameter] = rate.term, rate.effects.sigma
+    terms = {name: term for name, term in terms.items() if sigmas[name] > _NEGLIGIBLE_SIGMA}
     if not terms:
         return life
-    return fit_life(cells, life.noticing, life.model.formulas_with(**terms), life, sigmas).with_sigmas()
+    sigmas = {name: sigmas[name] for name in terms}
+    return fit_life(life.cells, life.noticing, life.model.formulas_with(**terms), life, sigmas).with_sigmas()
 
 
 def _table(fits: list[LifeCycleFit], best: LifeCycleFit, c_hat: float) -> pd.DataFrame:

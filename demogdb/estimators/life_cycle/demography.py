@@ -103,10 +103,13 @@ class LifeRates:
         r0 = self._daughters(1.0)
         weighted = np.arange(OLDEST + 1)[:, None] * self.stable[:, 1]
         tail = self.stable[-1, 1] * self._decay / (self.rate - self._decay)
+        mothers_age = _DAUGHTERS * self.litter * (weighted.sum(axis=0) + tail)
+        steady = abs(self.rate.real.flat[0] - 1) < 1e-7
         return {
             "lambda": self.rate,
             "r0": r0,
-            "generation_time": _DAUGHTERS * self.litter * (weighted.sum(axis=0) + tail),
+            "generation_time": mothers_age if steady else np.log(r0) / np.log(self.rate),
+            "mean_age_of_mothers": mothers_age,
             "mean_age": mean_wait(self.birth[: self.horizon, 0].T),
             "natality": self.litter * breeding.sum(axis=0) / surviving,
             "birth_interval": 1 + still[:-1].sum(axis=0) + still[-1] / again[-1],

@@ -1,19 +1,22 @@
 """The life cycle's estimates and tables."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from demogdb.common.cautions import NOW
 from demogdb.common.result import Z_95, Estimate, Floats, Result
 from demogdb.estimators.core import tuning
+from demogdb.estimators.core.averaging import Spread
+from demogdb.estimators.core.now import Shift, as_now, changes_table, found_changes
 from demogdb.estimators.hidden_markov.goodness import misfit
+from demogdb.estimators.life_cycle.averaging import changes_of, sampling_spread
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, LifeCells
 from demogdb.estimators.life_cycle.choosing import ChosenLifeCycle, chosen_model, given_models
 from demogdb.estimators.life_cycle.doubts import OF_BIRTHS, doubts
-from demogdb.estimators.life_cycle.intervals import Intervals, ridge_intervals
+from demogdb.estimators.life_cycle.intervals import Ridge, ridge_of
 from demogdb.estimators.life_cycle.model import LifeCycleFit
 from demogdb.estimators.life_cycle.noticing import Noticing, from_repeats
 from demogdb.estimators.life_cycle.quantities import NAMES, LifeQuantities
@@ -25,6 +28,7 @@ from demogdb.estimators.resight.histories import (
     with_recoveries,
 )
 
+_OF_NOW = ("lambda", "adult_survival", "first_year_survival", "natality", "birth_interval")
 _ASSUMPTIONS = [
     "Survival is apparent: a female that leaves for good, or loses her mark, counts as dead, and "
     "immigrants add nothing.",
@@ -87,60 +91,85 @@ def life_cycle(
 
 def _result(choice: ChosenLifeCycle, litter: float, litter_error: float) -> Result:
     life, c_hat, quantities = choice.best, choice.c_hat, LifeQuantities(choice.best, litter)
-    found = ridge_intervals(life, quantities, c_hat, litter_error)
-    old_age = quantities.shift_with_old_age(found.point)
-    # Unseen old age is a bias of known sign, so it moves a limit by all of its size.
-    lower, upper = found.lower + old_age.clip(max=0), found.upper + old_age.clip(min=0)
-    for rival in choice.rivals:
-        own = LifeQuantities(rival, litter)
-        spanned = ridge_intervals(rival, own, c_hat, litter_error)
-        for row, name in enumerate(quantities.derived):
-            other = own.derived.index(name if name in own.derived else "lambda")
-            lower[row], upper[row] = (
-                min(lower[row], spanned.lower[other]),
-                max(upper[row], spanned.upper[other]),
-            )
-    found = replace(found, lower=lower, upper=upper)
-    parts = {part: quantities.unscaled(getattr(found, part)) for part in ("value", "lower", "upper")}
-    table = quantities.table.assign(**parts)
-    most = litter * np.exp(Z_95 * litter_error)
-    table.loc[table["name"] == "natality", "upper"] = table["upper"].clip(upper=most)
-    table.loc[table["name"] == "birth_interval", "lower"] = table["lower"].clip(lower=1)
-    table["se"] = (table["upper"] - table["lower"]) / (2 * Z_95)
+    ridge, changes = ridge_of(life, quantities, c_hat, litter_error), changes_of(choice, quantities)
+    whole = sampling_spread(choice, quantities, ridge, litter_error)
+    now, old_age = (
+        as_now(whole, changes) if choice.varied else whole,
+        quantities.shift_with_old_age(ridge.point),
+    )
 
+    def rows(spread: Spread) -> pd.DataFrame:
+        table, most = quantities.natural(spread), litter * np.exp(Z_95 * litter_error)
+        table.loc[table["name"] == "natality", "upper"] = table["upper"].clip(upper=most)
+        table.loc[table["name"] == "birth_interval", "lower"] = table["lower"].clip(lower=1)
+        return table
+
+    rates = rows(ridge.spread).iloc[len(quantities.derived) :].reset_index(drop=True)
+    present = [_named_now(rows(_allowing(now, old_age)))] if choice.varied else []
+    table = pd.concat([rows(_allowing(whole, old_age)), *present, rates])
     estimates = [] if quantities.whole else [Estimate("lambda", None)]
     estimates += [Estimate(**{str(k): v for k, v in row.items()}) for row in table.to_dict("records")]
-    estimates += [life.season_effects(n).estimate(NAMES[n], sigma) for n, sigma in life.model.sigmas.items()]
-    if quantities.whole and quantities.varying:
-        estimates.append(Estimate("sigma_growth", quantities.sigma_growth))
-    if litter > 1:
-        estimates.append(Estimate("litter", litter, litter * litter_error))
-    about = {"neg2loglik": life.neg2loglik, "parameters": life.parameters, "c_hat": c_hat}
-    estimates += [Estimate(name, value) for name, value in about.items()]
-    tables = _tables(choice, quantities, found, table)
+    estimates += _about(choice, quantities, litter_error)
+    aged = quantities.unscaled(now.value + old_age) - quantities.unscaled(now.value)
+    tables = _tables(choice, quantities, ridge, rates) | _change_tables(changes)
+    tables["sampling"] = rows(now).drop(columns="group").assign(old_age_allowance=aged)
     warnings = [f"The model chosen is {life.model.name}."] if len(choice.tried) > 1 else []
     if c_hat > 1:
         warnings.append(f"Intervals are widened for a c-hat of {c_hat:.3g}.")
-    warnings += [*life.cells.sample.notes, *doubts(life, quantities, found, old_age, tables["by_season"])]
-    for fault in misfit(life.tests, c_hat, "Try other formulas, such as by site with `estimate multistate`."):
-        warnings.append(fault.but(estimates=OF_BIRTHS) if fault.code == "misfit-habits" else fault)
-    return Result(estimates, tables, warnings, list(_ASSUMPTIONS))
+    result = Result(estimates, tables, [*warnings, *life.cells.sample.notes], list(_ASSUMPTIONS))
+    faults = misfit(life.tests, c_hat, "Try other formulas, such as by site with `estimate multistate`.")
+    return result.warned(
+        *doubts(life, quantities, ridge, result),
+        *(fault.but(estimates=OF_BIRTHS) if fault.code == "misfit-habits" else fault for fault in faults),
+    )
+
+
+def _named_now(table: pd.DataFrame) -> pd.DataFrame:
+    """Growth now is that over good and bad years, where there are any."""
+    table = table.replace({"name": {"stochastic_lambda": "lambda"}}).drop_duplicates("name", keep="last")
+    return table[table["name"].isin(_OF_NOW)].assign(name=lambda rows: rows["name"] + NOW)
+
+
+def _about(choice: ChosenLifeCycle, quantities: LifeQuantities, litter_error: float) -> Iterator[Estimate]:
+    life, litter = choice.best, quantities.litter
+    for name, sigma in life.model.sigmas.items():
+        yield life.season_effects(name).estimate(NAMES[name], sigma)
+    if quantities.whole and quantities.varying:
+        yield Estimate("sigma_growth", quantities.sigma_growth)
+    if litter > 1:
+        yield Estimate("litter", litter, litter * litter_error)
+    yield Estimate("neg2loglik", life.neg2loglik)
+    yield Estimate("parameters", life.parameters)
+    yield Estimate("c_hat", choice.c_hat)
+
+
+def _change_tables(changes: list[list[Shift]]) -> dict[str, pd.DataFrame]:
+    tables = {"changes": changes_table(changes)}
+    found = found_changes(Result([], tables)).items()
+    periods = [("psi" if rate == "births" else "survival", since) for rate, since in found]
+    return tables | {"periods": pd.DataFrame(periods, columns=["parameter", "since"])}
+
+
+def _allowing(sampled: Spread, old_age: Floats) -> Spread:
+    """Unseen old age is a bias of known sign and unknown size, so it widens an interval on one side."""
+    value, se, lower, upper = sampled
+    below, above = np.hypot(value - lower, old_age.clip(max=0)), np.hypot(upper - value, old_age.clip(min=0))
+    return Spread(value, se, value - below, value + above)
 
 
 def _tables(
-    choice: ChosenLifeCycle, quantities: LifeQuantities, found: Intervals, estimates: pd.DataFrame
+    choice: ChosenLifeCycle, quantities: LifeQuantities, found: Ridge, rates: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     life, sample = choice.best, choice.best.cells.sample
-    rates = estimates.iloc[len(quantities.derived) :].reset_index(drop=True)
-    changed = [NAMES[name] for name, formula in life.formulas.items() if "period" in formula.variables]
     tables = {
         "rates": rates.assign(label=(rates["name"] + " " + rates["group"].fillna("")).str.strip()),
         "by_season": _by_season(life, found),
         "models": choice.tried,
         "model_fit": life.tests,
-        "periods": pd.DataFrame({"parameter": changed, "since": life.cells.calendar.change}),
         "tuning": tuning.tuning_table(
-            *(tuning.PSEUDO_COUNTS[name] for name in life.formulas), *tuning.OF_LIFE_CYCLE
+            *(tuning.PSEUDO_COUNTS[name] for name in life.formulas),
+            *tuning.OF_LIFE_CYCLE,
+            *(tuning.OF_CHANGES if choice.varied else ()),
         ),
     }
     if not quantities.whole:
@@ -164,7 +193,7 @@ def _litter(litters: pd.DataFrame | None) -> tuple[float, float]:
     return mean, float(np.sqrt(count @ (young - mean) ** 2) / count.sum() / mean)
 
 
-def _by_season(life: LifeCycleFit, found: Intervals) -> pd.DataFrame:
+def _by_season(life: LifeCycleFit, found: Ridge) -> pd.DataFrame:
     """Of mothers, season by season, where a formula lets their rates change."""
     cells, parts = life.cells, [pd.DataFrame(columns=["parameter", "season", "value", "lower", "upper"])]
     for name, slot in (("phi", 1), ("breed", -1), ("p", 1)):

@@ -94,8 +94,7 @@ def fit_life(
 def _completed(cells: LifeCells, formulas: Mapping[str, Formula]) -> dict[str, Formula]:
     """With what the states need. Mothers of unknown age have no place on a slope, so they get a level."""
     completed = {name: parse(f"{f}+aged") if "old" in f.variables else f for name, f in formulas.items()}
-    if cells.ceasing:
-        completed["cease"] = Formula()
+    completed["cease"] = Formula()
     if cells.mixture:
         completed |= {"p": parse(f"{completed['p']}+mixture"), "mixture_share": parse("bred")}
     return completed

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from demogdb.common.result import Floats, Ints
+from demogdb.estimators.core.averaging import Spread
 from demogdb.estimators.core.life_table import mean_wait
 from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, jacobian
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, OLDEST
@@ -23,7 +24,7 @@ NAMES = {
     "noticed": "noticed",
     "recovery": "recovery",
 }
-GROWTH_MEASURES = ("lambda", "stochastic_lambda", "r0", "generation_time")
+GROWTH_MEASURES = ("lambda", "stochastic_lambda", "r0", "generation_time", "mean_age_of_mothers")
 FEWEST_RECRUITS = 5
 _CHANCES = (*NAMES.values(), "adult_survival", "first_year_survival")
 _OF_LIFE = ("phi", "recruit", "breed")
@@ -116,6 +117,14 @@ class LifeQuantities:
         rates = [[self.schedule(theta, **{name: z}).rate[0] for z in (1.0, -1.0)] for name in self.varying]
         return float(np.sqrt(sum(np.log(good / bad) ** 2 / 4 for good, bad in rates)))
 
+    def rows_of(self, names: list[str]) -> list[int]:
+        """Among the `derived`. Without good and bad years, stochastic growth is lambda."""
+        return [self.derived.index(name if name in self.derived else "lambda") for name in names]
+
+    def derived_values(self, theta: Numbers) -> Numbers:
+        derived = self._derived(self.schedule(theta))
+        return self.scaled(np.array([derived[name] for name in self.derived]))
+
     def values(self, theta: Numbers) -> Numbers:
         derived = self._derived(self.schedule(theta))
         rates = (
@@ -129,11 +138,17 @@ class LifeQuantities:
         return np.asarray(np.log(values + 1e-14) - np.log(np.where(chance, 1 + 1e-14 - values, 1)))
 
     def unscaled(self, values: Floats) -> Floats:
-        return np.where(self._is_chance, expit(values), np.exp(values.clip(max=300)))
+        return np.where(self._is_chance[: len(values)], expit(values), np.exp(values.clip(max=300)))
+
+    def natural(self, spread: Spread) -> pd.DataFrame:
+        """The first rows of `table`, with these numbers on their own scale."""
+        value, lower, upper = map(self.unscaled, (spread.value, spread.lower, spread.upper))
+        se = spread.se * value * np.where(self._is_chance[: len(value)], 1 - value, 1)
+        return self.table.iloc[: len(value)].assign(value=value, lower=lower, upper=upper, se=se)
 
     def shift_with_old_age(self, point: Floats) -> Floats:
-        """How far each would move if mothers aged."""
-        sample, shift = self.life.cells.sample, np.zeros(len(self.table))
+        """How far each derived quantity would move if mothers aged."""
+        sample, shift = self.life.cells.sample, np.zeros(len(self.derived))
         if self.life.cells.ageing or not self.whole:
             return shift
         schedule, seasons, aged = self.schedule(point[:, None]), sample.mother_seasons, ~np.isnan(sample.age)
@@ -149,8 +164,7 @@ class LifeQuantities:
         before, after = (
             self.scaled(np.array([own[name] for name in self.derived]))[:, 0] for own in (plain, old)
         )
-        shift[: len(self.derived)] = after - before
-        return shift
+        return np.asarray(after - before)
 
     def elasticities(self, point: Floats) -> pd.DataFrame:
         """The proportional change in lambda for one in each rate. Those of survival add up to 1."""

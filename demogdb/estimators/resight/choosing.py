@@ -5,13 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from demogdb.estimators.core.choosing import choose
+from demogdb.estimators.core.choosing import Comparison, choose
 from demogdb.estimators.core.tuning import FEWEST_SEASONS
 from demogdb.estimators.hidden_markov.fitting import Peak, quick_peak
 from demogdb.estimators.hidden_markov.formulas import RANDOM, Formula, parse
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, overdispersion
-from demogdb.estimators.hidden_markov.search import carried_over
-from demogdb.estimators.hidden_markov.year_effects import season_effects, with_sigmas
 from demogdb.estimators.resight.model import StudyModel
 from demogdb.estimators.resight.selection import candidates_of
 from demogdb.estimators.resight.study import ResightCells
@@ -20,8 +18,8 @@ from demogdb.estimators.resight.variables import Variables
 _FEWEST_OF_A_KIND = 15
 
 
-def choose_formulas(variables: Variables) -> tuple[dict[str, str], bool, int | None]:
-    """`phi` and `p`; whether detection has two classes; and the season of any recent change.
+def choose_formulas(variables: Variables) -> tuple[dict[str, str], bool, list[Comparison[Peak[StudyModel]]]]:
+    """`phi` and `p`; whether detection has two classes; and how each term fared.
 
     Ages and sexes that were recorded always have their own survival.
     """
@@ -56,15 +54,13 @@ def choose_formulas(variables: Variables) -> tuple[dict[str, str], bool, int | N
         {"sexes seen unalike": adding("p", "sex")} if "sex" in known else {},
         {"heterogeneity": adding("p", "mixture")},
     ]
-    best, _ = choose(start, candidates, overdispersion(goodness_of_fit(fullest.model, fullest.point, [0])))
-    texts, change = {name: str(best.model.designs[name].formula) for name in every}, None
+    best, compared = choose(
+        start, candidates, overdispersion(goodness_of_fit(fullest.model, fullest.point, [0]))
+    )
+    texts = {name: str(best.model.designs[name].formula) for name in every}
     if variables.calendar.surveyed.sum() >= FEWEST_SEASONS:
-        # Only a detection that is free in each season keeps effort out of the year effects.
-        free = {"phi": f"{texts['phi']}+{RANDOM}", "p": texts["p"].replace("trend", "1") + "+time"}
-        varied = model({name: parse(text) for name, text in free.items()})
-        years = season_effects(*with_sigmas(varied, carried_over(varied, best.model, best.point)), "phi")
-        if step := years.recent_change():
-            change, texts = step.season, free | {"phi": f"{texts['phi']}+period"}
-        elif years.differ:
-            texts = free
-    return texts, best.model.study.mixture, change
+        # Good and bad years always reach the interval. Only a detection that is free in each season keeps
+        # effort out of them, so the terms for effort no longer matter.
+        texts = {"phi": f"{texts['phi']}+{RANDOM}", "p": texts["p"].replace("trend", "1") + "+time"}
+        compared = [term for term in compared if "effort" not in term.term]
+    return texts, best.model.study.mixture, compared

@@ -32,6 +32,7 @@ from demogdb.estimators.resight.variables import (
 
 _MOST_STATES = 12
 _VAGUE_NATALITY = 0.2
+_HARDLY_SEEN = 0.12
 
 _STATE_ASSUMPTIONS = [
     "An animal survives by the state it is in, then moves, and is seen by the state it has moved to.",
@@ -154,6 +155,16 @@ def _require_states(histories: Histories, breeding: bool) -> None:
         )
 
 
+def unseen_non_breeders(breeders: float, others: float, touched: Sequence[str]) -> Iterator[Caution]:
+    """From the detection of each. A female that is never seen in a season may have bred out of sight."""
+    if others < _HARDLY_SEEN * breeders:
+        told = (
+            f"Mothers are hardly ever seen without young (detection {others:.3f}, against {breeders:.2f} "
+            "with them). The absent are taken not to breed, so births are too few if they breed elsewhere."
+        )
+        yield Caution("absent-or-resting", "doubtful", told, "Survey the other breeding sites.", touched)
+
+
 def _breeding_cautions(study: ResightCells, result: Result) -> Iterator[str]:
     given = study.breeder_detection is not None
     remedy = "" if given else " If you know how many breeders are seen, give it as --breeder-detection."
@@ -166,6 +177,9 @@ def _breeding_cautions(study: ResightCells, result: Result) -> Iterator[str]:
             remedy.strip(),
             ["natality", "pup_detection", "psi"],
         )
+    p = {e.group: e.value for e in result.estimates if e.name == "p" and e.value is not None}
+    if set(BREEDING_STATES.values()) <= set(p):
+        yield from unseen_non_breeders(p["breeder"], p["non-breeder"], ["natality"])
     natality = result.get("natality")
     if not given and (natality.upper or 1) - (natality.lower or 0) > _VAGUE_NATALITY:
         yield (

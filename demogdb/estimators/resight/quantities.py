@@ -49,7 +49,7 @@ class Quantities:
         self.adults: dict[str, str] = {}
         for parameter in study.names:
             self._add_rates(parameter)
-        if len(study.states) == 1 and self._both_by_time:
+        if len(study.states) == 1 and self._both_by_time and not study.mixture:
             self._add_last_products()
         self._add_long_run()
         self.table = pd.concat(self._labels, ignore_index=True)

@@ -1,6 +1,6 @@
 """From a study to a Result: its estimates, tables and warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,13 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Z_95, Estimate, Floats, Result
 from demogdb.common.spans import listed
 from demogdb.errors import NotEstimableError, UsageError
-from demogdb.estimators.hidden_markov.fitting import Fit
+from demogdb.estimators.core.choosing import Comparison
+from demogdb.estimators.hidden_markov.fitting import Fit, Peak
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, misfit, overdispersion
 from demogdb.estimators.resight.histories import UNCERTAIN
 from demogdb.estimators.resight.intervals import RealEstimates, confidence_intervals
 from demogdb.estimators.resight.model import StudyModel
+from demogdb.estimators.resight.now import with_survival_now
 from demogdb.estimators.resight.quantities import ADULT, GROUPING, LONG_RUN, Quantities
 from demogdb.estimators.resight.selection import LEAST_WEIGHT, average, fit_candidates, rank, spanning
 from demogdb.estimators.resight.study import SEASON, ResightCells
@@ -46,11 +48,16 @@ def check_c_hat(c_hat: float | None) -> None:
         raise UsageError("--c-hat must be from 1 (no overdispersion) to 100.")
 
 
-def analyse(study: ResightCells, c_hat: float | None, remedy: str) -> Result:
+def analyse(
+    study: ResightCells,
+    c_hat: float | None,
+    remedy: str,
+    terms: Sequence[Comparison[Peak[StudyModel]]] | None = None,
+) -> Result:
     """With no `c_hat`, as for a model chosen from the data, the best model's own test of fit gives it.
 
     Such a model has many rates that nobody asked for, so only those on a boundary are profiled.
-    `remedy` is for a model that fails the test.
+    `remedy` is for a model that fails the test. `terms` are those of a model that was chosen.
     """
     fits, warnings = fit_candidates(study)
     models = rank(fits, c_hat or 1.0)
@@ -115,7 +122,8 @@ def analyse(study: ResightCells, c_hat: float | None, remedy: str) -> Result:
             "better fit may exist."
         )
         warnings.append(Caution("unsettled", "doubtful", told, "Use a simpler formula."))
-    return Result(estimates, tables, list(dict.fromkeys(warnings)))
+    result = Result(estimates, tables, list(dict.fromkeys(warnings)))
+    return result if terms is None else with_survival_now(result, best, terms, c_hat)
 
 
 def _adults(study: ResightCells, quantities: Quantities) -> pd.DataFrame:

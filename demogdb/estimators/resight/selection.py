@@ -7,11 +7,11 @@ from math import prod
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from demogdb.common import parallel
 from demogdb.common.result import Z_95, Floats
 from demogdb.errors import NotEstimableError, UsageError
+from demogdb.estimators.core.averaging import Spread, mixture
 from demogdb.estimators.hidden_markov.design import Design
 from demogdb.estimators.hidden_markov.fitting import Fit
 from demogdb.estimators.hidden_markov.formulas import Formula, parse_candidates
@@ -114,16 +114,11 @@ def average(models: Sequence[RealEstimates], weights: Floats) -> RealEstimates:
     total = np.sqrt((share * (within**2 + (value - mean) ** 2)).sum(axis=0))
     on_boundary = (np.isnan(se) | (share == 0)).all(axis=0) & np.isin(mean.round(12), [0, 1])
 
-    centre, below, above = angle(value), angle(value) - angle(lower), angle(upper) - angle(value)
-    limits = []
-    for tail in (0.025, 0.975):
-        low, high = np.zeros(len(mean)), np.full(len(mean), np.pi / 2)
-        for _ in range(45):
-            middle = (low + high) / 2
-            reach = np.maximum(np.where(middle < centre, below, above), 1e-12) / Z_95
-            short = (share * ndtr((middle - centre) / reach)).sum(axis=0) < tail
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        limits.append(np.sin(low).round(12) ** 2)
+    angles = [
+        Spread(angle(x), 0 * x, angle(low), angle(high))
+        for x, low, high in zip(value, lower, upper, strict=True)
+    ]
+    limits = np.sin(mixture(angles, share)[2:]).round(12) ** 2
     errors = [
         np.sqrt(np.nan_to_num(part))[:, None] * np.column_stack([model.errors, np.nan_to_num(own - mean)])
         for model, part, own in zip(models, share, value, strict=True)

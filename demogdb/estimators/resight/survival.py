@@ -7,7 +7,8 @@ import pandas as pd
 
 from demogdb.common.result import Estimate, Result
 from demogdb.errors import UsageError
-from demogdb.estimators.core.seasons import change_caution
+from demogdb.estimators.core.choosing import Comparison
+from demogdb.estimators.hidden_markov.fitting import Peak
 from demogdb.estimators.resight.choosing import choose_formulas
 from demogdb.estimators.resight.fit_tests import LEVEL, fit_tests
 from demogdb.estimators.resight.histories import (
@@ -17,6 +18,7 @@ from demogdb.estimators.resight.histories import (
     require_resightings,
     with_recoveries,
 )
+from demogdb.estimators.resight.model import StudyModel
 from demogdb.estimators.resight.reporting import ASSUMPTIONS, analyse, check_c_hat
 from demogdb.estimators.resight.selection import candidates_of
 from demogdb.estimators.resight.study import ResightCells
@@ -89,8 +91,9 @@ def estimate_survival(
         texts |= {"recovery": recovery or "1", "fidelity": fidelity or "1"}
     if not resighted:
         texts = {name: texts[name] for name in ("phi", "recovery")}
+    terms = None
     if auto:
-        texts, mixture, change = choose_formulas(Variables(sighted, calendar, *bounds, notes))
+        texts, mixture, terms = choose_formulas(Variables(sighted, calendar, *bounds, notes))
     variables = Variables(sighted, replace(calendar, change=change), *bounds, notes)
     study = ResightCells(
         variables, sighted.in_one_state(), candidates_of(texts, select=select, mixture=mixture)
@@ -98,12 +101,18 @@ def estimate_survival(
     assumptions = _RECOVERY_ASSUMPTIONS + ASSUMPTIONS[2:] if recoveries else ASSUMPTIONS
     no_trap_dependence = "Being seen or missed does not change an animal's later survival or detection."
     return replace(
-        _tested(study, c_hat, select=select, auto=auto), assumptions=[*assumptions, no_trap_dependence]
+        _tested(study, c_hat, terms, select=select), assumptions=[*assumptions, no_trap_dependence]
     )
 
 
-def _tested(study: ResightCells, c_hat: float | None, *, select: bool, auto: bool) -> Result:
-    tests = fit_tests(study)
+def _tested(
+    study: ResightCells,
+    c_hat: float | None,
+    terms: Sequence[Comparison[Peak[StudyModel]]] | None,
+    *,
+    select: bool,
+) -> Result:
+    tests, auto = fit_tests(study), terms is not None
     together = tests[tests["group"].isna()].set_index("test")
     statistic, df, p_value = together[["statistic", "df", "p_value"]].to_numpy(dtype=float)[-1]
     dispersion = statistic / df if df else None
@@ -123,13 +132,9 @@ def _tested(study: ResightCells, c_hat: float | None, *, select: bool, auto: boo
                 f"c-hat is {dispersion:.3g}. If no better formula mends that, add --c-hat {dispersion:.3g}."
             )
     remedy = "Try formulas with sites or covariates." if auto else "Try other formulas, or --auto."
-    result = analyse(study, c_hat or (None if auto else 1.0), remedy)
+    result = analyse(study, c_hat or (None if auto else 1.0), remedy, terms)
     if auto:
         warnings.append(f"The model chosen is {result.tables['models']['model'].iloc[0]}.")
-    if auto and (change := study.calendar.change):
-        adults = [estimate.value for estimate in result.estimates if estimate.name == "adult_survival"]
-        moved = change_caution("Survival", change, *adults[::-1])
-        warnings.append(moved.but(estimates=["adult_survival[]", "mean_survival"]))
     return replace(
         result.warned(*warnings),
         estimates=[*result.estimates, Estimate("c_hat", dispersion)],

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.common.spans import format_numbers
 from demogdb.errors import DemogdbError, NotEstimableError
 from demogdb.estimators.core.tuning import COUNT_FOR_ZERO
+from demogdb.estimators.hidden_markov.arrays import Sums
+from demogdb.estimators.trend.conditions import METHOD, Conditions
 
 FEWEST_SEASONS = 4
 _LONGEST_SPAN = 300
@@ -21,12 +24,20 @@ _UNNAMED = "(no site)"
 
 @dataclass(frozen=True)
 class Counts:
-    """A row for each site and a column for each season. NaN: not counted, or no stated error."""
+    """A row for each site and a column for each season. NaN: not counted, or no stated error.
+
+    counts: corrected by the `effects` of the `terms`, which are the methods and conditions of the surveys.
+    conditions: (sites, seasons, terms), by which the error of those effects reaches the log counts.
+    """
 
     sites: list[str]
     seasons: Ints
     counts: Floats
     stated_variance: Floats
+    conditions: Floats
+    terms: list[str]
+    effects: Floats
+    effects_covariance: Floats
 
     @property
     def counted(self) -> Bools:
@@ -36,19 +47,27 @@ class Counts:
     def logs(self) -> Floats:
         return np.log(np.where(self.counts == 0, COUNT_FOR_ZERO, self.counts))
 
-    def when_counted(self) -> "Counts":
-        kept = self.counted.any(axis=0)
-        return Counts(self.sites, self.seasons[kept], self.counts[:, kept], self.stated_variance[:, kept])
-
 
 def read_counts(table: pd.DataFrame) -> tuple[Counts, list[str]]:
-    """From columns `season` and `count`, and perhaps `site`, `se` and `cv`."""
+    """From columns `season` and `count`, and perhaps `site`, `se` and `cv`. The rest are conditions."""
     rows = _checked(table)
-    notes = _repeats(rows)
+    others = (
+        table.drop(columns=[*rows.columns, "site"], errors="ignore").reset_index(drop=True).loc[rows.index]
+    )
+    surveys = Conditions.of(others, rows["season"].to_numpy())
+    cell = np.asarray(rows.groupby(["site", "season"]).ngroup(), np.int64)
+    effects, covariance = surveys.from_repeats(cell, rows["count"].to_numpy())
+    # Counts are taken to the usual conditions by their cell's mean rate, which a count of 0 cannot upset.
+    rate = pd.Series(np.exp(surveys.columns @ effects), rows.index).groupby(cell).transform("mean")
+    notes = _repeats(rows.assign(count=rows["count"] / np.exp(surveys.columns @ effects)))
+    notes += _new_methods(rows, others)
+    rows = rows.assign(count=rows["count"] / rate, se=rows["se"] / rate)
     by_cell = rows.assign(variance=rows["se"] ** 2).groupby(["site", "season"])
     cells = by_cell.agg(count=("count", "mean"), n=("count", "size"))
-    variance = by_cell["variance"].mean() / cells["n"]
-    cells["variance"] = np.log1p(variance / cells["count"].clip(lower=COUNT_FOR_ZERO) ** 2)
+    cells["variance"] = np.log1p(
+        by_cell["variance"].mean() / cells["n"] / cells["count"].clip(lower=COUNT_FOR_ZERO) ** 2
+    )
+    cells["number"] = np.arange(len(cells))
     cells = cells[cells.groupby("site")["count"].transform("max") > 0]
 
     seasons = cells.index.unique("season")
@@ -64,14 +83,20 @@ def read_counts(table: pd.DataFrame) -> tuple[Counts, list[str]]:
             "Correct the mistyped season, or narrow --seasons.",
         )
     every = np.arange(seasons.min(), seasons.max() + 1)
-    wide = [cells[name].unstack().reindex(columns=every) for name in ("count", "variance")]
-    counts = Counts(list(wide[0].index), every, *(part.to_numpy(dtype=float) for part in wide))
+    count, variance, number = (
+        cells[n].unstack().reindex(columns=every) for n in ("count", "variance", "number")
+    )
+    by_cell_conditions = Sums(cell, cell.max() + 1)(surveys.columns) / np.bincount(cell)[:, None]
+    conditions = by_cell_conditions[number.fillna(0).to_numpy(dtype=np.int64)]
+    wide = count.to_numpy(dtype=float), variance.to_numpy(dtype=float)
+    counts = Counts(list(count.index), every, *wide, conditions, surveys.terms, effects, covariance)
     return counts, [*notes, *_zeros(counts), *_spikes(cells["count"]), *_lone_ends(counts)]
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
     if not {"season", "count"} <= set(table):
         raise DemogdbError("The counts need columns `season` and `count`, and may have `site`, `se` or `cv`.")
+    table = table.reset_index(drop=True)
     given = table.reindex(columns=["season", "count", "se", "cv"])
     rows: pd.DataFrame = given.apply(pd.to_numeric, errors="coerce").astype(float)
     if (given.notna() & ~(np.isfinite(rows) & (rows >= 0))).any(axis=None) or (rows["season"] % 1).any():
@@ -99,6 +124,24 @@ def _repeats(rows: pd.DataFrame) -> list[str]:
         "If they are of different places, import them with a `site`. If of different dates, keep like ones."
     )
     return [*notes, Caution("unlike-counts", "doubtful", message, remedy)]
+
+
+def _new_methods(rows: pd.DataFrame, conditions: pd.DataFrame) -> list[str]:
+    """Only seasons in which two methods were both used show how their counts compare."""
+    if METHOD not in conditions or conditions[METHOD].nunique() < 2:
+        return []
+    used = pd.crosstab(rows["season"], conditions[METHOD].fillna("unrecorded")) > 0
+    if connected_components((used.T.astype(int) @ used.astype(int)).to_numpy())[0] == 1:
+        return [
+            f"Each method has its own level ({', '.join(used.columns)}). Numbers are those of the latest."
+        ]
+    spans = "; ".join(f"{name} in {format_numbers(used.index[used[name]])}" for name in used)
+    told = (
+        f"The method of counting changed with no overlap ({spans}), so the step between methods is unknown. "
+        "Growth across the change is taken to have been like that before and after it."
+    )
+    remedy = "Count by both methods in one season."
+    return [Caution("methods-apart", "doubtful", told, remedy, ["change", "regression_growth"])]
 
 
 def _zeros(counts: Counts) -> list[str]:
@@ -138,7 +181,7 @@ def _spikes(counts: "pd.Series[float]") -> list[str]:
 
 def _lone_ends(counts: Counts) -> list[str]:
     """A first or last season far from all the rest decides the trend by itself."""
-    seasons = counts.when_counted().seasons
+    seasons = counts.seasons[counts.counted.any(axis=0)]
     gaps = np.diff(seasons)
     return [
         Caution(

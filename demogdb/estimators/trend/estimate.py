@@ -1,104 +1,119 @@
-"""From counts to the growth of their total, with what is real kept apart from counting error."""
+"""From counts to the trajectory of their total, with what is real kept apart from counting error."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Floats, Result
+from demogdb.estimators.core.averaging import Spread, mixture
+from demogdb.estimators.core.trajectory import RandomWalk, Trajectory, with_trajectory
 from demogdb.estimators.trend.counts import Counts, read_counts
-from demogdb.estimators.trend.variances import likeliest, plausible
-from demogdb.estimators.trend.walks import Walks
+from demogdb.estimators.trend.sites import Sites, separate_sites
 
-_SETS, _DRAWS_A_SET = 200, 60
-_LIMITS = (0.025, 0.975)
 _ASSUMPTIONS = [
-    "The share of the animals that is counted has no trend of its own. A better method, or a shift in the "
-    "dates, would look like growth.",
+    "The share of the animals that is counted has no trend of its own, beyond the methods and conditions "
+    "that were recorded.",
     "The counts follow the whole population. Counts of young follow births, and animals that move to "
     "uncounted sites look like a decline.",
-    "Good and bad seasons come independently, around one mean growth, with no effect of crowding.",
 ]
 
 
-def trend(table: pd.DataFrame, *, exact: bool = False, seed: int = 1) -> Result:
-    """`table` has `season` and `count`, and perhaps `site`, `se` or `cv`. `exact` counts have no error."""
+def trend(
+    table: pd.DataFrame, *, exact: bool = False, separate: bool = False, counted: str = "animals counted"
+) -> Result:
+    """`table` has `season` and `count`, and perhaps `site`, `se` or `cv`. `exact` counts have no error.
+
+    Any other column is a condition of the survey, such as `method`.
+    separate: `site_growth` comes from each site alone. counted: what the counts are of.
+    """
     counts, warnings = read_counts(table)
     if exact:
         counts = replace(counts, stated_variance=0 * counts.counts)
-    generator = np.random.default_rng(seed)
-    fitted, walks = Walks(counts.when_counted()), Walks(counts)
-    peak = likeliest(fitted)
-    sets = plausible(fitted, peak, generator, _SETS)
-
-    # Each set gives the mean of the log numbers, then draws. Only totals and each site's ends are kept.
-    mean, totals, site_changes = np.zeros(walks.logs.shape), [], []
-    for sds in sets:
-        logs = walks.true_logs(sds, generator, _DRAWS_A_SET)
-        mean += logs[:, :, 0] / len(sets)
-        totals.append(np.logaddexp.reduce(logs[:, :, 1:], axis=0))
-        site_changes.append(logs[:, -1, 1:] - logs[:, 0, 1:])
-    total, drawn = np.logaddexp.reduce(mean, axis=0), np.hstack(totals)
-    shares = np.exp(mean - total)
-    span = walks.years[-1]
-
-    def growth(change: float, changes: Floats, variance: Floats, group: str | None = None) -> Estimate:
-        """These seasons are a sample of good and bad ones, which adds their variance over their number."""
-        luck = np.sqrt(np.repeat(variance, _DRAWS_A_SET) / span) * generator.standard_normal(len(changes))
-        name = "realized_growth" if group is None else "site_growth"
-        return _from_logs(name, change / span, changes / span + luck, group)
-
-    def real(sds: Floats, concentration: float) -> Floats:
-        return walks.variance(sds, "shared_walk") + concentration * walks.variance(sds, "own_walk")
-
-    def error(sds: Floats) -> Floats:
-        own = (walks.own_error(sds) * shares**2).sum(axis=(1, 2)) / (walks.counted * shares).sum()
-        return np.asarray(own + walks.variance(sds, "shared_error"))
-
-    concentration = float((shares**2).sum(axis=0).mean())
-    change, changes = total[-1] - total[0], drawn[-1] - drawn[0]
-    if "own_error" in walks.names:
-        drawn = _favouring(drawn, error(sets) / (error(sets) + real(sets, concentration)))
-    estimates = [
-        growth(change, changes, real(sets, concentration)),
-        _from_logs("change", change, drawn[-1] - drawn[0]),
-        _sd("sigma", real(peak[None], concentration), real(sets, concentration)),
-        _sd("counting_error", error(peak[None]), error(sets)),
-        Estimate("regression_growth", _regression_growth(counts, mean)),
-    ]
-    if len(counts.sites) > 1:
-        by_site = zip(counts.sites, mean[:, -1] - mean[:, 0], np.hstack(site_changes), strict=True)
-        estimates += [growth(own, draws, real(sets, 1.0), site) for site, own, draws in by_site]
-    warnings += _filled_in(counts, shares)
-    return Result(estimates, _tables(counts, mean, total, drawn), warnings, list(_ASSUMPTIONS))
-
-
-def _favouring(drawn: Floats, weights: Floats) -> Floats:
-    """The draws again, with each set of SDs as often as its weight.
-
-    The numbers themselves are weighed towards counting error. Sets with hardly any would pin them to the
-    counts, and a short series cannot rule those out even where the counts are poor.
-    """
-    sets = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(_SETS) + 0.5) / _SETS)
-    return drawn.reshape(len(drawn), _SETS, -1)[:, sets].reshape(drawn.shape)
-
-
-def _from_logs(name: str, value: float, draws: Floats, group: str | None = None) -> Estimate:
-    lower, low, high, upper = np.quantile(draws, [_LIMITS[0], 0.1587, 0.8413, _LIMITS[1]])
-    # The draws have heavy tails, so their middle two thirds give a steadier error than their SD would.
-    return Estimate(
-        name, np.exp(value), np.exp(value) * (high - low) / 2, np.exp(lower), np.exp(upper), group
+    sites = Sites(counts)
+    totals, surveyed, years = sites.totals(), counts.counted.any(axis=0), sites.years
+    both = np.ix_(surveyed, surveyed)
+    observed = Trajectory(
+        counts.seasons[surveyed],
+        years[surveyed],
+        totals.logs[surveyed],
+        totals.covariance[both],
+        counted,
+        False,
     )
+    walk = RandomWalk(observed, years, np.asarray(sites.unstated[:, surveyed].any(axis=0), float))
+    accounts = walk.with_events()
+    posterior = accounts.moments()
+    every = Trajectory(
+        counts.seasons, years, walk.centre + posterior.mean[:-1], posterior.covariance[:-1, :-1]
+    )
+    trajectory = replace(observed, logs=every.logs[surveyed], covariance=every.covariance[both])
+
+    growth, variation = _on_average(walk, (every.logs[-1] - every.logs[0]) / years[-1], totals.error)
+    fitted = every.logs + np.log(totals.shares)
+    estimates = [
+        _exponential("realized_growth", growth)[0],
+        trajectory.ratio("change", 0, -1),
+        *variation,
+        Estimate("regression_growth", _regression_growth(counts, fitted)),
+    ]
+    if separate:
+        drifts, errors, loglik = separate_sites(counts)
+        estimates += [*_exponential("site_growth", Spread.normal(drifts, errors), counts.sites)]
+        estimates.append(Estimate("loglik", loglik))
+    elif len(counts.sites) > 1:
+        own = np.log(totals.shares[:, -1] / totals.shares[:, 0]) / years[-1]
+        variance = totals.own_variances / years[-1] ** 2 + totals.walk / years[-1]
+        estimates += _exponential("site_growth", growth.moved(own, variance), counts.sites)
+    warnings += _filled_in(counts, totals.shares)
+    result = Result(estimates, _tables(counts, every, fitted), warnings, list(_ASSUMPTIONS))
+    return with_trajectory(result, trajectory, (accounts, years))
 
 
-def _sd(name: str, likeliest_variance: Floats, variances: Floats) -> Estimate:
+def _exponential(name: str, logs: Spread, groups: Sequence[str | None] = (None,)) -> list[Estimate]:
+    rows = zip(*np.broadcast_arrays(*logs), groups, strict=True)
+    return [
+        Estimate(name, np.exp(x), np.exp(x) * se, np.exp(low), np.exp(high), g)
+        for x, se, low, high, g in rows
+    ]
+
+
+def _on_average(walk: RandomWalk, log_growth: float, known_error: float) -> tuple[Spread, list[Estimate]]:
+    """Under one drift for the whole study: that growth with the drift's interval, and the two SDs."""
+    real, error, prior = walk.grid(40)
+    posterior = walk.accounts(real, error, prior).moments()
+    drifts = map(Spread.normal, posterior.means[:, -1:], np.sqrt(posterior.covariances[:, -1, -1:].clip(0)))
+    drift = mixture(list(drifts), posterior.weights)
+
+    def cost(sds: Floats) -> float:
+        return -float(walk.accounts(walk.scale * sds[:1], walk.scale * sds[1:], np.ones(1)).log_likelihood[0])
+
+    start = np.array([real, error]) @ posterior.weights / walk.scale
+    bounds, options = [(0.01, None), (0, None if error.any() else 0)], {"eps": 1e-4}
+    found = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=options).x  # type: ignore[call-overload]
+    likeliest = walk.scale * np.where(found > 0.011, found, 0)
+    counting, all_counting = (np.sqrt(sd**2 + round(known_error, 7)) for sd in (likeliest[1], error))
+    variation = [
+        _sd("sigma", likeliest[0], real, posterior.weights),
+        _sd("counting_error", float(counting), all_counting, posterior.weights),
+    ]
+    return drift.moved(log_growth - drift.value), variation
+
+
+def _sd(name: str, value: float, grid: Floats, weights: Floats) -> Estimate:
     """With the shortest interval, which reaches down to 0 where the counts cannot rule that out."""
-    value, sds = float(np.sqrt(likeliest_variance[0])), np.sort(np.sqrt(variances))
-    outside = round(0.05 * len(sds))
-    first = int(np.argmin(sds[-outside:] - sds[:outside]))
-    lower = 0.0 if sds[first] < 0.1 * sds[-outside] else sds[first]
-    return Estimate(name, value, round(sds.std(), 9), min(lower, value), max(sds[first - outside], value))
+    sds, place = np.unique(grid, return_inverse=True)
+    mass = np.bincount(place, weights)
+    tails = np.linspace(0, 0.05, 11) + np.array([[0], [0.95]])
+    ends = np.interp(tails, mass.cumsum() - mass / 2, sds)
+    lower, upper = ends[:, np.argmin(ends[1] - ends[0])]
+    se = float(mass @ (sds - mass @ sds) ** 2) ** 0.5
+    return Estimate(
+        name, value, round(se, 6), min(lower if lower > 0.1 * upper else 0, value), max(upper, value)
+    )
 
 
 def _regression_growth(counts: Counts, fitted_logs: Floats) -> float:
@@ -127,12 +142,17 @@ def _filled_in(counts: Counts, shares: Floats) -> list[str]:
     return cautions
 
 
-def _tables(counts: Counts, mean: Floats, total: Floats, drawn: Floats) -> dict[str, pd.DataFrame]:
-    lower, upper = np.exp(np.quantile(drawn, _LIMITS, axis=1))
-    totals = {"season": counts.seasons, "counted": counts.counts.sum(axis=0), "value": np.exp(total)}
-    tables = {"totals": pd.DataFrame(totals | {"lower": lower, "upper": upper})}
+def _tables(counts: Counts, every: Trajectory, fitted: Floats) -> dict[str, pd.DataFrame]:
+    numbers = every.tables()["trajectory"][["season", "value", "lower", "upper"]]
+    numbers.insert(1, "counted", counts.counts.sum(axis=0))
+    tables = {"totals": numbers}
     if len(counts.sites) > 1:
         cells = pd.MultiIndex.from_product([counts.sites, counts.seasons], names=["site", "season"])
-        columns = {"counted": counts.counts.ravel(), "value": np.exp(mean).ravel()}
+        columns = {"counted": counts.counts.ravel(), "value": np.exp(fitted).ravel()}
         tables["sites"] = pd.DataFrame(columns, index=cells).reset_index()
+    if counts.terms:
+        # As far as repeated counts show them. The trajectory also learns of them from its own seasons.
+        se = np.sqrt(np.diag(counts.effects_covariance))
+        effects = Spread.normal(counts.effects, se)._asdict()
+        tables["conditions"] = pd.DataFrame({"term": counts.terms, **effects})
     return tables

@@ -3,16 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from demogdb.common.vocabulary import METHOD_NAMES
 from demogdb.formats.doubts import Doubt, Question
 from demogdb.formats.layouts import common
 from demogdb.formats.reading.fields import Fields
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    ("count", *common.WHEN, "site", "se", "cv"),
+    ("count", *common.WHEN, "site", "se", "cv", "method"),
     required=(("count",), common.SOME_TIME),
     synonyms={"site": "region area haulout", "se": "stderr stderror standarderror"},
-    only={"count": "count counts n number total abundance estimate nhat pups pupcount populationsize"},
+    only={
+        "count": "count counts n number total abundance estimate nhat pups pupcount populationsize",
+        "method": " ".join(METHOD_NAMES),
+    },
     across="count",
 )
 
@@ -26,6 +30,8 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
             f"Skipped for having no count, which is not a count of 0: row {rows.listed(blank)}."
         )
     common.require_time(rows, times)
+    if "method" in rows:
+        rows.extra["method"] = rows.text("method")
     frame = rows.frame(
         counted,
         **times,
@@ -37,7 +43,12 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
         attributes=rows.attributes(),
     )
     keys = [name for name in ("date", "season", "site") if name in frame]
-    if keys and "site" not in (*rows.columns, *rows.declined) and frame.duplicated(keys).any():
+    if (
+        keys
+        and "method" not in rows
+        and "site" not in (*rows.columns, *rows.declined)
+        and frame.duplicated(keys).any()
+    ):
         rows.doubts.append(
             Doubt(
                 "counts-repeated",

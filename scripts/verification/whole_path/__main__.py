@@ -23,7 +23,7 @@ def _study(seed: int, number: int, designs: tuple[str, ...]) -> list[Row]:
 
 
 def _frame(rows: list[Row]) -> pd.DataFrame:
-    whole = dict.fromkeys(("animals", "season", "from_age"), "Int64")
+    whole = dict.fromkeys(("animals", "first_season", "season", "from_age"), "Int64")
     numbers = dict.fromkeys(("value", "lower", "upper", "truth"), "float64")
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(whole | numbers)
 

@@ -1,23 +1,24 @@
 """Which quantities a study should give as sound. It is decided from the settings, never from a result."""
 
 from demogdb.simulation.vital_rates import vital_rates
-from scripts.verification.whole_path.studies import Drawn
+from scripts.verification.whole_path.studies import EVENTS, Drawn
 
 _LIFE_CYCLE = ("lambda", "adult_survival", "first_year_survival", "natality", "first_birth", "birth_interval")
-_NUMBERS = ("abundance", "realized_growth")
+_GROWTH = ("realized_growth", "recent_growth")
+_NUMBERS = ("abundance", *_GROWTH)
 _WHOLE_LIFE = ("tfr", "life_expectancy", "longevity")
 
 _CAN_SHOW = {
-    "census": (*_LIFE_CYCLE, "realized_growth", *_WHOLE_LIFE),
+    "census": (*_LIFE_CYCLE, *_GROWTH, *_WHOLE_LIFE),
     "rookery": _LIFE_CYCLE,
     "photo-id": (*_LIFE_CYCLE, *_NUMBERS),
     "mark-resight": ("adult_survival", *_NUMBERS),
     "specimens": ("maturity", "first_birth", *_WHOLE_LIFE),
-    "counts": ("realized_growth",),
+    "counts": _GROWTH,
 }
 
-# The methods model every other fault. To these two, doubt is a right answer.
-_FAULTS_NOT_MODELLED = {"uneven detection", "mistyped date"}
+# The methods model every other fault. To these, doubt is a right answer.
+_FAULTS_NOT_MODELLED = {"uneven detection", "mistyped date", "breeds elsewhere"}
 
 _STATIONARY_WITHIN = 0.005
 
@@ -30,9 +31,12 @@ def quantities_met(drawn: Drawn) -> set[str]:
     if drawn.design == "census" and scenario.aged_founders < 1:
         # No animal of known age is old.
         met -= set(_WHOLE_LIFE)
-    if "recent change" in drawn.faults:
-        # Long-run measures assume that the rates are steady.
-        met -= {"lambda", "life_expectancy"}
+    if EVENTS & set(drawn.faults):
+        # A life table assumes that the rates are steady.
+        met -= {"life_expectancy", "longevity"}
+    if "site dropped" in drawn.faults:
+        # Nobody knows how many are at that site now.
+        met.discard("abundance")
     if drawn.design == "census" and {"males die sooner", "unsexed young"} <= set(drawn.faults):
         # Sharing out the unsexed dead assumes that the sexes die alike.
         met -= {"lambda", "life_expectancy"}

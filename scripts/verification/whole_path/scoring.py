@@ -7,6 +7,7 @@ import shlex
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 from unittest import mock
@@ -15,7 +16,9 @@ from typer.testing import CliRunner
 
 import demogdb
 from demogdb.cli.main import app
+from demogdb.estimators.core.tuning import RECENT_YEARS
 from demogdb.report.headlines import Headline
+from demogdb.report.outlook import Outlook
 from demogdb.report.publish import Report
 from demogdb.simulation.field_files import COMMANDS, POPULATION, write_study
 from demogdb.simulation.fieldwork import SimulatedStudy, run_study
@@ -27,8 +30,8 @@ Row = dict[str, Any]
 
 COLUMNS = (
     *("seed", "study", "design", "species", "faults", "animals", "seasons", "met", "quantity", "method"),
-    *("label", "season", "from_age", "value", "lower", "upper", "truth", "held", "verdict", "reason"),
-    "cpu_seconds",
+    *("label", "first_season", "season", "from_age", "value", "lower", "upper", "truth", "held", "verdict"),
+    *("reason", "direction", "probably", "turned", "last_five", "last_ten", "cpu_seconds"),
 )
 DATABASE = "demogdb.sqlite"
 
@@ -46,11 +49,12 @@ def score(drawn: Drawn, keep: Path | None = None) -> list[Row]:
         folder = keep or Path(scratch)
         write_study(study, folder)
         try:
-            report = _report(folder, figures=keep is not None)
+            report = report_on(folder, figures=keep is not None)
         except Exception as error:
             rows: list[Row] = [{"verdict": "failed", "reason": f"{type(error).__name__}: {error}"}]
         else:
             rows = [_scored(headline, study) for headline in report.headlines]
+            rows += [_sentence(outlook, report, study) for outlook in report.outlooks]
             rows += [{"verdict": "failed", "method": f.method, "reason": f.message} for f in report.failures]
     absent = sorted(met - {row.get("quantity") for row in rows})
     rows += [{"quantity": quantity, "verdict": "missing"} for quantity in absent]
@@ -68,7 +72,7 @@ def score(drawn: Drawn, keep: Path | None = None) -> list[Row]:
     return [blank | about | row | {"met": row.get("quantity") in met} for row in rows or [{}]]
 
 
-def _report(folder: Path, *, figures: bool) -> Report:
+def report_on(folder: Path, *, figures: bool) -> Report:
     """Side populations, which repeat the main one in another layout, are left out."""
     lines = (folder / COMMANDS).read_text(encoding="utf-8").splitlines()
     commands = [shlex.split(line)[1:] for line in lines if not line.startswith("#")]
@@ -93,11 +97,6 @@ def _whose(label: str) -> Literal["female", "male"] | None:
     return None if bool(female) == bool(male) else "female" if female else "male"
 
 
-def _span(label: str) -> tuple[int, int] | None:
-    found = re.search(r"\b(\d{4})(?:-|\u2013| to )(\d{4})\b", label)
-    return (int(found[1]), int(found[2])) if found else None
-
-
 def holds(value: float | None, lower: float | None, upper: float | None, truth: float) -> bool | None:
     if value is None:
         return None
@@ -105,10 +104,41 @@ def holds(value: float | None, lower: float | None, upper: float | None, truth: 
     return within or (lower == upper and math.isclose(value, truth, rel_tol=_ROUNDING))
 
 
+def _truth(headline: Headline, study: SimulatedStudy) -> Truth:
+    """Of the seasons, sites and animals that the headline names. A rate "since" a change is today's."""
+    label, span = headline.label, None
+    if headline.first_season is not None and headline.season is not None:
+        span = headline.first_season, headline.season
+    season = headline.season if headline.quantity == "abundance" or ", since " in label else None
+    sites = tuple(re.findall(r"Site [A-Z]", label))
+    return Truth(study, season, headline.from_age, _whose(label), span, sites)
+
+
 def _scored(headline: Headline, study: SimulatedStudy) -> Row:
-    label = headline.label
-    truth = Truth(study, headline.season, headline.from_age, _whose(label), _span(label)).of(
-        headline.quantity
-    )
+    """A mean rate may count a die-off, or leave it out as exceptional, so the nearer truth is taken."""
+    truth = _truth(headline, study)
+    ends = sorted(replace(truth, with_die_off=counts).of(headline.quantity) for counts in (False, True))
+    value = ends[0] if headline.value is None else min(max(headline.value, ends[0]), ends[1])
     row = {name: value for name, value in vars(headline).items() if name in COLUMNS}
-    return row | {"truth": truth, "held": holds(headline.value, headline.lower, headline.upper, truth)}
+    return row | {"truth": value, "held": holds(headline.value, headline.lower, headline.upper, value)}
+
+
+def _sentence(outlook: Outlook, report: Report, study: SimulatedStudy) -> Row:
+    """With the true yearly growth over its span, and the true change over the last five and ten seasons."""
+    scenario = study.scenario
+    lines = {line.quantity: line for line in report.headlines if line.value is not None}
+    basis = lines.get("recent_growth") or lines.get("lambda")
+    last = outlook.season or scenario.last_season
+    changes = {}
+    for name, years in (("last_five", 5), ("last_ten", 10)):
+        first = max(last - years, scenario.years[scenario.first_whole_season])
+        changes[name] = Truth(study, span=(first, last)).of("share_of_peak")
+    row = {name: value for name, value in vars(outlook).items() if name in COLUMNS} | changes
+    if basis is not None:
+        row |= {"truth": _scored(basis, study)["truth"], "method": basis.quantity}
+    if "recent_growth" in lines and outlook.first_season is not None:
+        whole = lines.get("realized_growth")
+        earliest = max(last - RECENT_YEARS, (whole and whole.first_season) or 0)
+        surveyed = set(scenario.years) - set(scenario.unsurveyed_years)
+        row["turned"] = outlook.first_season > min(year for year in surveyed if year >= earliest)
+    return row | {"verdict": "sentence", "label": outlook.sentence}

@@ -1,6 +1,7 @@
 """Studies drawn at random across species, designs and faults. A seed and a number fix each one."""
 
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ Settings = dict[str, Any]
 _LAMBDA = (0.96, 1.06)
 _ANIMALS_KNOWN = (150, 700)
 _PILOT_FEMALES = 60
+_HAZARDS = ("juvenile_hazard", "constant_hazard", "senescent_hazard")
+_EVENTS = ("fall", "recovery", "ceiling", "die-off", *["none"] * 6)
+# The faults that are a change in the animals, and in the survey.
+EVENTS = {"recent change", *_EVENTS[:4]}
+SURVEY_CHANGES = {"site dropped", "site added", "new method", "drifting tides", "poor last survey"}
 
 _TRAITS = (
     *("juvenile_hazard", "juvenile_decline", "constant_hazard", "senescent_hazard", "senescent_rise"),
@@ -32,12 +38,12 @@ SPECIES = {
 
 # Each design's share of the studies, and the species that are studied so.
 DESIGNS = {
-    "census": (0.30, ("killer whale", "dolphin", "bear", "seal", "sea lion")),
-    "rookery": (0.25, ("sea lion", "seal", "sea lion", "seal", "bear")),
+    "census": (0.25, ("killer whale", "dolphin", "bear", "seal", "sea lion")),
+    "rookery": (0.20, ("sea lion", "seal", "sea lion", "seal", "bear")),
     "photo-id": (0.25, ("dolphin", "baleen whale", "dolphin", "baleen whale", "killer whale")),
-    "mark-resight": (0.10, ("baleen whale", "dolphin", "seal", "bear")),
+    "mark-resight": (0.13, ("baleen whale", "dolphin", "seal", "bear")),
     "specimens": (0.05, ("porpoise", "seal", "sea lion", "dolphin")),
-    "counts": (0.05, ("sea lion", "seal", "baleen whale")),
+    "counts": (0.12, ("sea lion", "seal", "baleen whale")),
 }
 
 
@@ -78,8 +84,11 @@ class _Dice:
         return happens
 
 
-def draw(seed: int, number: int, designs: tuple[str, ...] = ()) -> Drawn:
-    """`designs` narrows the choice. A study of a given design is the same however it came to be chosen."""
+def draw(seed: int, number: int, designs: tuple[str, ...] = (), *, events: bool = True) -> Drawn:
+    """`designs` narrows the choice. A study of a given design is the same however it came to be chosen.
+
+    events: it may have those of `_events` too, which are drawn apart and leave the rest as it is.
+    """
     generator = np.random.default_rng([seed, number])
     names = [name for name in DESIGNS if name in designs or not designs]
     shares = np.cumsum([DESIGNS[name][0] for name in names])
@@ -93,6 +102,10 @@ def draw(seed: int, number: int, designs: tuple[str, ...] = ()) -> Drawn:
         scenario = Scenario(**dice.settings, females=_PILOT_FEMALES, seed=dice.whole(0, 2**31))
         rates = vital_rates(scenario)
         if _LAMBDA[0] <= rates.growth <= _LAMBDA[1]:
+            if events and design != "specimens":
+                later = _Dice(np.random.default_rng([seed, number, 1]))
+                _events(later, scenario, design)
+                scenario, dice.faults = replace(scenario, **later.settings), dice.faults + later.faults
             return Drawn(seed, number, design, species, tuple(dice.faults), _sized(scenario, dice))
 
 
@@ -109,7 +122,7 @@ def _sized(pilot: Scenario, dice: _Dice) -> Scenario:
 
 def _biology(dice: _Dice, species: str, design: str) -> None:
     life = dice.settings = dict(zip(_TRAITS, SPECIES[species], strict=True))
-    for name in ("juvenile_hazard", "constant_hazard", "senescent_hazard"):
+    for name in _HAZARDS:
         life[name] = float(f"{life[name] * dice.factor(1.5):.3g}")
     life["birth_rate"] = round(life["birth_rate"] * dice.factor(1.15), 3)
     life["birth_rate_sd"] = dice.one_of(0, 0.05, 0.1)
@@ -124,6 +137,49 @@ def _biology(dice: _Dice, species: str, design: str) -> None:
     if not dice.sometimes(0.3, "good and bad years", **years):
         change = {"recent_hazard": dice.between(1.8, 3), "recent_seasons": dice.whole(3, 5)}
         dice.sometimes(0.12, "recent change", **change)
+
+
+def _events(dice: _Dice, scenario: Scenario, design: str) -> None:
+    """At most one change in the animals, and one in the survey, each at any time and of any size."""
+    seasons, growth = scenario.seasons, vital_rates(scenario).growth
+    ago = dice.whole(3, min(15, seasons - 5))
+    when = {"recent_seasons": ago, "recent_ramp": dice.one_of(0, 0, ago // 2)}
+    worse = dice.between(1.6, 2.4)
+    earlier = {name: round(getattr(scenario, name) * worse, 5) for name in _HAZARDS}
+    event = "none" if scenario.recent_hazard != 1 else dice.one_of(*_EVENTS)
+    if event == "fall":
+        dice.sometimes(1, event, recent_hazard=dice.between(1.8, 3.5), **when)
+    elif event == "recovery":
+        dice.sometimes(1, event, recent_hazard=round(1 / worse, 3), **earlier, **when)
+    elif event == "ceiling" and growth > 1.015:
+        tried = (round(1.05**step, 2) for step in count())
+        level = next(x for x in tried if vital_rates(replace(scenario, recent_hazard=x), 1).growth <= 1)
+        dice.sometimes(1, event, recent_hazard=level, **when)
+    elif event == "die-off":
+        dice.sometimes(
+            1, event, die_off=dice.between(0.15, 0.4), die_off_seasons=dice.one_of(1, 1, 2, 3, ago)
+        )
+
+    dice.settings["survey_change_seasons"] = dice.whole(1, seasons // 2)
+    if design == "census":
+        return
+    if dice.sometimes(0.07, "site dropped", last_site="dropped") or dice.sometimes(
+        0.07, "site added", last_site="added"
+    ):
+        dice.settings["sites"] = max(scenario.sites, 2)
+    elif design == "counts":
+        method = {"new_method": dice.one_of(0.7, 1.2, 1.5), "methods_overlap": dice.one_of(0, 0, 2)}
+        if not dice.sometimes(0.2, "new method", **method):
+            dice.sometimes(
+                0.2, "drifting tides", tide_effect=-dice.between(0.1, 0.4), tide_drift=dice.one_of(-1, 1)
+            )
+    else:
+        dice.sometimes(0.07, "poor last survey", last_effort=-dice.between(0.8, 1.8))
+    dice.settings["unstated_error" if design == "counts" else "effort_file"] = dice.one_of(False, True)
+    if design == "rookery":
+        dice.sometimes(
+            0.05, "breeds elsewhere", breeds_elsewhere=dice.between(0.15, 0.35), other_detection=0.05
+        )
 
 
 def _census(dice: _Dice) -> None:

@@ -5,9 +5,12 @@ import pandas as pd
 
 from demogdb.analyses.headlines import QUANTITIES
 from demogdb.common.result import Z_95
-from scripts.verification.whole_path.studies import DESIGNS
+from scripts.verification.whole_path.studies import DESIGNS, EVENTS, SURVEY_CHANGES
 
 HOLD_TARGET, SOUND_TARGET = 0.93, 0.90
+
+# What the sentence must follow: a change in the last five seasons, and what is left after the last ten.
+_MOVED, _FELL_TO = 0.15, 0.7
 
 _SHOWN = ("sound", "doubtful", "unusable")
 # Widths of these are given as a share of the truth, since their scale differs so much between studies.
@@ -70,15 +73,86 @@ def _given(rows: pd.DataFrame, studies: int) -> str:
     return f"{text} ({widths.median():.2g})"
 
 
+def _having(rows: pd.DataFrame, faults: set[str]) -> "pd.Series[bool]":
+    return rows["faults"].map(lambda own: bool(faults & set(str(own).split("; ")))).astype(bool)
+
+
+def sentence_scores(rows: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
+    """For each test of the first sentence, its outcome in the studies that it applies to."""
+    said = rows[rows["verdict"] == "sentence"].astype(
+        dict.fromkeys(("truth", "last_five", "last_ten"), float)
+    )
+    sign = said["direction"].map({"growing": 1, "declining": -1}).fillna(0)
+    lately = (said["last_five"] - 1).where(lambda change: change.abs() >= _MOVED, 0)
+    counted, fell = said["method"] == "recent_growth", said["last_ten"] <= _FELL_TO
+    return {
+        "opposite": (sign * (said["truth"] - 1) < 0) | (sign * lately < 0),
+        "declining": (sign < 0)[fell & counted],
+        "declining by rates": (sign < 0)[fell & ~counted],
+        "false turn": said["turned"].eq(True)[counted & ~_having(said, EVENTS)],
+        "no direction": (said["direction"] == "unknown")[counted],
+    }
+
+
+def _sentences(rows: pd.DataFrame) -> str:
+    fell = f"Says declining, where numbers fell by {1 - _FELL_TO:.0%} in the last ten seasons"
+    tests = {
+        "opposite": (
+            f"Is opposite to the truth of its span, or of five last seasons that moved by {_MOVED:.0%}",
+            "2% or less",
+        ),
+        "declining": (f"{fell} and the data give numbers", "85% or more"),
+        "declining by rates": ("The same, where they give only vital rates", ""),
+        "false turn": ("Dates from a turn, in a study with no event", "5% or less"),
+        "no direction": ("Cannot tell, though the data give numbers", ""),
+    }
+    lines = [
+        [tests[name][0], f"{outcome.sum()} of {len(outcome)}", f"{outcome.mean():.1%}", tests[name][1]]
+        for name, outcome in sentence_scores(rows).items()
+        if len(outcome)
+    ]
+    return _table(["The first sentence", "Studies", "Share", "Target"], lines)
+
+
+def width_ratio(rows: pd.DataFrame) -> float:
+    """The width of the intervals over the width that would just hold 95% of normal errors like theirs.
+
+    Each error is taken over the arm of the interval that lies toward the truth.
+    """
+    error = rows["truth"] - rows["value"]
+    arm = (rows["upper"] - rows["value"]).where(error > 0, rows["value"] - rows["lower"])
+    return float(((Z_95 * error / arm) ** 2).mean() ** -0.5)
+
+
+def _widths(lines: pd.DataFrame, designs: list[str]) -> str:
+    """A rate that may count a die-off or not has no one truth, and so no error."""
+    rates = lines[
+        (lines["quantity"] == "lambda") & (lines["verdict"] == "sound") & ~_having(lines, {"die-off"})
+    ]
+    return _table(
+        ["Sound lambdas", "Number", "Width over what the errors warrant"],
+        [
+            [design, str(len(own)), f"{width_ratio(own):.2f}"]
+            for design in designs
+            if len(own := rates[rates["design"] == design])
+        ],
+    )
+
+
 def summarise(rows: pd.DataFrame) -> str:
     studies = rows.drop_duplicates(["seed", "study"])
     counts = studies["design"].value_counts()
     designs = [design for design in DESIGNS if design in counts]
     lines = rows[rows["quantity"].notna()]
+    kinds = {"With an event": EVENTS, "With a changed survey": SURVEY_CHANGES}
     by_quantity = {name: own for name in QUANTITIES if len(own := lines[lines["quantity"] == name])}
     failed = rows[rows["verdict"] == "failed"].drop_duplicates(["seed", "study"])
     scores = [
         _line("All", lines),
+        *(
+            _line(f"{name}, {_having(studies, faults).sum()} studies", lines[_having(lines, faults)])
+            for name, faults in kinds.items()
+        ),
         *(_line(f"`{name}`", own) for name, own in by_quantity.items()),
         *(_line(f"{name}, {counts[name]} studies", lines[lines["design"] == name]) for name in designs),
     ]
@@ -91,7 +165,9 @@ def summarise(rows: pd.DataFrame) -> str:
         f"{len(studies):,} simulated studies from seed {', '.join(map(str, studies['seed'].unique()))}, in "
         f"{studies['cpu_seconds'].sum() / 60:.1f} minutes of processor time. "
         f"An import or an analysis failed in {len(failed)}.",
+        _sentences(rows),
         _table([*header, "Left out"], scores),
+        _widths(lines, designs),
         "The share of studies that give a number, and in brackets the median width of the sound intervals. "
         "A width in percent is relative to the truth.",
         _table(["Quantity", *designs], given),

@@ -39,11 +39,21 @@ def test_dying_out_follows_the_branching_process():
 
 
 def test_rates_are_drawn_once_a_path_and_seasons_once_a_year_even_where_survival_would_pass_one():
-    stages = replace(whale(), growth=0.99, log_se=0.01, sigma=0.08)
+    stages = replace(whale(), growth=0.99, log_errors=(0.01, 0.01), sigma=0.08)
     size = viability(stages, 1e7, cv=0.2, years=25, replicates=4000).get("final_size", 0)
     spread = np.sqrt(np.log(1.04) + (25 * 0.01) ** 2 + 25 * 0.08**2)
     expected = np.log(1e7 * 0.99**25) + spread * norm.ppf([0.025, 0.5, 0.975])
     assert np.log([size.lower, size.value, size.upper]) == pytest.approx(expected, abs=0.07)
+
+
+def test_a_lopsided_interval_of_lambda_is_drawn_as_it_is_and_a_risk_has_no_interval():
+    stages = replace(whale(), growth=0.99, log_errors=(0.02, 0.005))
+    result = viability(stages, 1e7, years=25, threshold=5e6, replicates=4000)
+    size, risk = result.get("final_size", 0), result.get("risk", 0)
+    expected = np.log(1e7 * 0.99**25) + 25 * 1.96 * np.array([-0.02, 0.005])
+    assert np.log([size.lower, size.upper]) == pytest.approx(expected, abs=0.07)
+    assert risk.value == pytest.approx(norm.cdf(np.log(0.5 / 0.99**25) / 0.5), abs=0.03)
+    assert (risk.lower, risk.upper) == (None, None)
 
 
 def test_removals_are_animals_of_both_sexes_a_year():
@@ -118,7 +128,11 @@ def test_a_census_run_is_projected_from_its_own_ages_and_sex_ratio(orca):
         "viability", "srkw", growth_run=growth.number, abundance=76, years=20, replicates=2000
     )
     projected = growth.tables["projection"]["total"]
-    assert run.get("final_size", 0).value == pytest.approx(76 * projected[20] / projected[0], rel=0.06)
+    # The projection has the rates of the whole study, and viability those of today.
+    lately = (growth.get("lambda_now").value / growth.get("lambda").value) ** 20
+    assert run.get("final_size", 0).value == pytest.approx(
+        76 * lately * projected[20] / projected[0], rel=0.06
+    )
 
 
 def test_a_faulty_file_of_matrices_is_refused_by_row(db, write):
