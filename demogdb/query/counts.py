@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Caution
@@ -54,7 +55,8 @@ def _conditions(records: Records, rows: pd.DataFrame, wanted: tuple[str, ...]) -
     others[DAY] = days_into_season(rows["date"], records.settings.season_start)
     plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in others.columns}
     if methods := [name for name in others.columns if plain[name] in METHOD_NAMES]:
-        method = others[methods].bfill(axis=1).iloc[:, 0].str.casefold()
+        method = others[methods].bfill(axis=1).iloc[:, 0].str.normalize("NFKC").str.casefold()
+        method = method.str.replace(r"[\W_]+", " ", regex=True).str.strip()
         others = others.drop(columns=methods).assign(**{METHOD: method})
     if "time of day" in others:
         others["time of day"] = (
@@ -69,7 +71,7 @@ def _conditions(records: Records, rows: pd.DataFrame, wanted: tuple[str, ...]) -
     for name in (name for name in varying if name in (*named, METHOD)):
         values = others[name] if name == METHOD else numbers_or_words(records, others[name])
         if values.dtype.kind == "f" or name == METHOD or values.nunique() <= _MOST_LEVELS:
-            used[name] = values
+            used[name] = values.mask(values.isin([np.inf, -np.inf]))
         elif wanted:
             raise UsageError(
                 f"'{name}' has {values.nunique()} different words. A condition may have {_MOST_LEVELS}."

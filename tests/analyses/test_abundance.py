@@ -170,5 +170,5 @@ def test_a_season_with_no_recapture_has_no_number(db):
     thin = seen["date"].str.startswith("2002")
     db.import_file("sightings", pd.concat([seen[~thin], seen[thin].drop_duplicates("id")]), "p")
     table = db.estimate("abundance", "p", model="robust", occasions="day", p="time").tables["abundance"]
-    assert table["value"].isna().tolist() == [False, False, True, False]
+    assert table.loc[table["value"].isna(), "season"].tolist() == [2002]
     assert table["value"].max() < 1.5 * truth.max()

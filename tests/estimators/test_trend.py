@@ -116,8 +116,10 @@ def noisy(numbers, cv, seed):
 def test_a_better_method_of_counting_is_no_increase(db, overlap):
     ground = series(noisy(np.full(10 + overlap, 500), 0.05, 1), method="ground")
     drone = series(noisy(np.full(8, 700), 0.05, 2), 2010, method="drone")
+    ground.loc[0, "method"] = "Ground."
     db.import_file("counts", pd.concat([ground, drone]), "p")
     run = db.estimate("trend", "p")
+    assert run.tables["conditions"]["term"].tolist() == ["method[ground]"]
     for name in ("change", "recent_growth"):
         assert run.get(name).lower < 1 < run.get(name).upper
     # Only seasons with both methods can show that the rise of 40% was not real.
