@@ -28,7 +28,7 @@ def demo(folder: str | os.PathLike[str] = "demogdb-demo") -> Report:
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "seeds").exists():
         shutil.copytree(seeds, folder / "seeds", copy_function=shutil.copyfile)
-    studies = (_bay, _pod, _rookery, _colony, _demaster, _holmes, _barlow_boveng)
+    studies = (_bay, _pod, _rookery, _island, _colony, _demaster, _holmes, _barlow_boveng)
     with Database(path, create=True, author=_AUTHOR) as database:
         with progress.task("Running the demo", len(studies)) as advance:
             for study in studies:
@@ -62,6 +62,15 @@ def _colony(database: Database, seeds: Path) -> None:
     database.set_population(name, species="Simulated sea lion, counted")
     database.import_file("counts", seeds / "colony" / "counts.csv", name)
     database.estimate("trend", name)
+
+
+def _island(database: Database, seeds: Path) -> None:
+    """A large rookery with few animals marked, whose pup counts settle what the resightings leave open."""
+    name = "simulated-island"
+    database.set_population(name, species="Simulated sea lion, marked and counted")
+    for layout in ("individuals", "effort", "sightings", "counts"):
+        database.import_file(layout, seeds / "island" / f"{layout}.csv", name)
+    database.estimate("integrated", name, life_cycle_run=database.estimate("life-cycle", name).number)
 
 
 def _pod(database: Database, seeds: Path) -> None:

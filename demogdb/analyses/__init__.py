@@ -23,6 +23,7 @@ METHODS = {
     "growth": "Population growth rate from a Leslie matrix.",
     "abundance": "How many animals there are, from resightings or a census.",
     "trend": "Growth in counts, with counting error kept apart from real change.",
+    "integrated": "One growth rate from counts and resightings together, and whether they agree.",
     "viability": "The risk of falling below a threshold, with and without removals.",
     "pbr": "Potential biological removal (Wade 1998).",
     "compare": "Breeding by age in two populations or two periods (DeMaster 1981).",

@@ -32,12 +32,14 @@ QUANTITIES = {
 
 
 class Rank(IntEnum):
-    """How well a run suits a quantity, the best first."""
+    """How well a run suits a quantity, the best first. A `JOINT` one rests on all that the others do."""
 
+    JOINT = -1
     BEST = 0
     GOOD = 1
     FAIR = 2
-    LAST_RESORT = 3
+    POOR = 3
+    LAST_RESORT = 4
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,16 @@ def offering_trajectory(result: Result, **details: Any) -> Iterator[Offer]:
     who = table["counted"].iloc[0] if table["is_total"].iloc[0] else f"counts of {table['counted'].iloc[0]}"
     labels = {
         "recent_growth": (turns["recent_growth"], "Recent growth per year of {who}, {0}-{last}"),
-        "share_of_peak": (turns.get("peak"), "Numbers in {last}, as a share of the peak in {0}"),
+        "share_of_peak": (turns.get("peak"), "{Who} in {last}, as a share of the peak in {0}"),
         "realized_growth": (first, "History: mean growth per year of {who}, {0}-{last}"),
     }
     for name, (start, label) in labels.items():
-        label = label.format(start, who=who, last=last)
+        label = label.format(
+            start,
+            who=who,
+            Who="Numbers" if table["is_total"].iloc[0] else who[0].upper() + who[1:],
+            last=last,
+        )
         yield from offering(result, name, name, label, first_season=start, season=last, **details)
 
 

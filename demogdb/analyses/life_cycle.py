@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import pandas as pd
+
 from demogdb.analyses import resighting
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Sources, option
@@ -16,7 +18,13 @@ from demogdb.query.life_histories import life_histories
 from demogdb.query.records import Records
 from demogdb.query.sites import note_dropped_sites
 
-_FORMULAS = ("phi", "p", "recruit", "breed", "noticed")
+_FORMULAS = {
+    "phi": "survival",
+    "p": "detection",
+    "recruit": "recruitment",
+    "breed": "later births",
+    "noticed": "noticing young",
+}
 _FACTS = ("unjudged", "learned_late", "yearlings")
 
 
@@ -45,21 +53,30 @@ class LifeCycleSettings(resighting.MonthSettings):
     def formulas(self) -> dict[str, str]:
         return {name: getattr(self, name) for name in _FORMULAS if getattr(self, name) is not None}
 
+    @property
+    def is_given(self) -> bool:
+        """Whether a person has said what the model is."""
+        return bool(self.formulas or self.mixture or self.ceasing)
+
+
+def named_in(settings: LifeCycleSettings) -> list[str]:
+    """The variables in its formulas."""
+    return variables_of(
+        f
+        for name, text in settings.formulas.items()
+        for f in parse_candidates(text, f"--{name}", select=settings.select)
+    )
+
 
 def gather(sources: Sources, settings: LifeCycleSettings) -> Inputs:
     records = settings.records_from(sources)
     note_dropped_sites(records)
     lives = life_histories(records)
-    names = variables_of(
-        f
-        for name, text in settings.formulas.items()
-        for f in parse_candidates(text, f"--{name}", select=settings.select)
-    )
     tables = {
         "histories": lives.histories,
         "litters": lives.litters,
         "repeats": lives.repeats,
-        "seasons": season_covariates(records, names),
+        "seasons": season_covariates(records, named_in(settings)),
     }
     return Inputs(tables, {name: getattr(lives, name) for name in _FACTS})
 
@@ -89,16 +106,16 @@ def suggest(records: Records) -> list[LifeCycleSettings]:
     return [LifeCycleSettings(seasons=resighting.usable_seasons(records))]
 
 
-def offer_growth(result: Result, rank: Rank) -> Iterator[Offer]:
+def offer_growth(result: Result, rank: Rank, also_changed_by: str = "") -> Iterator[Offer]:
     varies = any(estimate.name == "stochastic_lambda" for estimate in result.estimates)
     label = "Growth per year from the vital rates"
-    name, changes = "stochastic_lambda" if varies else "lambda", list(CHANGED_BY)
+    name, changes = "stochastic_lambda" if varies else "lambda", [*CHANGED_BY, also_changed_by]
     yield from offering_now(result, "lambda", name, label, changes, rank=rank)
 
 
-def offers(result: Result, settings: LifeCycleSettings) -> Iterator[Offer]:
-    seasons, rank = result.tables["by_season"], Rank.GOOD if settings.formulas else Rank.BEST
-    yield from offer_growth(result, rank)
+def offer_rates(result: Result, rank: Rank, also_changed_by: str = "") -> Iterator[Offer]:
+    seasons = result.tables.get("by_season", pd.DataFrame(columns=["parameter"]))
+    yield from offer_growth(result, rank, also_changed_by)
     for quantity, name, label in (
         ("adult_survival", "adult_survival", "Apparent survival of females that have bred"),
         ("first_year_survival", "first_year_survival", "Apparent first-year survival of females"),
@@ -120,20 +137,21 @@ _MODEL = (
 )
 
 
+def fixed_values(result: Result) -> str:
+    numbers = result.tables["tuning"][["tuned", "value"]].to_numpy()
+    return "; ".join(f"{meaning[0].lower()}{meaning[1:]}, {value:g}" for meaning, value in numbers)
+
+
 def describe_result(result: Result) -> str | None:
     """Enough to repeat the fit. An earlier version's run does not hold all of that."""
     if "sampling" not in result.tables:
         return None
-    models, numbers = result.tables["models"], result.tables["tuning"]
+    models = result.tables["models"]
     chosen = models.loc[models["chosen"].astype(bool), "model"].iloc[0]
     among = (
         f", the best of {len(models)} by QAIC, and estimates were averaged over its near rivals"
         if len(models) > 1
         else ""
-    )
-    tuned = "; ".join(
-        f"{meaning[0].lower()}{meaning[1:]}, {value:g}"
-        for meaning, value in numbers[["tuned", "value"]].to_numpy()
     )
     return (
         f"{_MODEL} The model was {chosen}{among}. It was fitted by maximum likelihood, penalised by "
@@ -142,7 +160,7 @@ def describe_result(result: Result) -> str | None:
         "tempered, under a prior of (1 - share)^-1/2. Intervals allowed for overdispersion and for the "
         "variation between seasons, and were widened on one side for old age where that was not seen. "
         "Present rates were averaged over a lasting change in survival or births, and none, by their "
-        f"posterior probabilities. The fixed values were: {tuned}."
+        f"posterior probabilities. The fixed values were: {fixed_values(result)}."
     )
 
 
@@ -168,12 +186,28 @@ LABELS = {
     "litter": "Young at a birth",
     "sigma": "SD between seasons (logit)",
     "sigma_growth": "SD of log growth between seasons",
+    "contribution": "Contribution to the variance of growth",
+    **{f"{name}_slope": f"Slope of {rate} (logit)" for name, rate in _FORMULAS.items()},
     "neg2loglik": "-2 log likelihood",
     "parameters": "Parameters",
     "c_hat": "Overdispersion allowed for (c-hat)",
 }
 ELASTICITIES = Chart(
     "What moves lambda most", "", "Elasticity", (Layer("bars", "elasticities", "rate", "elasticity"),)
+)
+CONTRIBUTIONS = (
+    Chart(
+        "What each rate added to growth",
+        "Season",
+        "Growth per year, less its mean",
+        (Layer("line", "contributions_by_season", "season", "value", by="rate"),),
+        reference=0,
+    ),
+)
+KOONS = (
+    "Koons, D. N., Iles, D. T., Schaub, M. and Caswell, H. 2016. A life-history perspective on the "
+    "demographic drivers of structured population dynamics in changing environments. Ecology Letters 19: "
+    "1023-1031."
 )
 
 ANALYSIS = Analysis(
@@ -188,7 +222,7 @@ ANALYSIS = Analysis(
     references=(resighting.PRADEL,),
     labels=LABELS,
     headline=("lambda", "lambda_now", "stochastic_lambda", "adult_survival", "natality", "mean_age"),
-    offers=offers,
+    offers=lambda result, settings: offer_rates(result, Rank.GOOD if settings.formulas else Rank.BEST),
     correction="Rates are now given as they are today, and averaged over rival models and the births missed.",
     quantities=(
         "lambda",
@@ -212,5 +246,6 @@ ANALYSIS = Analysis(
             (Layer("points", "by_season", "season", "value", lower="lower", upper="upper", by="parameter"),),
         ),
         ELASTICITIES,
+        *CONTRIBUTIONS,
     ),
 )

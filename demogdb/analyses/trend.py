@@ -3,35 +3,60 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import pandas as pd
+
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Settings, Sources, option
-from demogdb.analyses.headlines import TRAJECTORY_LABELS, Offer, offering, offering_trajectory
+from demogdb.analyses.headlines import TRAJECTORY_LABELS, Offer, Rank, offering, offering_trajectory
 from demogdb.common.result import Result
 from demogdb.common.spans import listed
+from demogdb.common.vocabulary import COUNTED, Counted
 from demogdb.estimators.trend import trend
 from demogdb.estimators.trend.counts import read_counts
-from demogdb.query.counts import counts_by_site
+from demogdb.query.counts import count_series
 from demogdb.query.records import Records
 
 
 @dataclass(frozen=True)
-class TrendSettings(Settings):
+class CountSettings(Settings):
     site: tuple[str, ...] = option((), "Use only the counts of this site.", metavar="NAME")
-    exact: bool = option(False, "The counts have no error, so every change in them is real.")
     covariate: tuple[str, ...] = option(
         (),
         "Correct for this column. By default: the date, tide, time of day and weather. Or none.",
         metavar="NAME",
     )
+    counted: Counted | None = option(
+        None, "Use only the counts of these; or say what the counts are of, if their import did not."
+    )
+
+    def series(self, records: Records) -> dict[Counted | None, pd.DataFrame]:
+        return count_series(records, self.site, self.covariate, self.counted)
+
+    def naming(self, counted: Counted | None, counts: pd.DataFrame) -> str:
+        """What is counted, and where."""
+        sites, who = counts["site"].dropna().unique(), COUNTED[counted or "all"]
+        if self.site:
+            return f"{who} at {listed(sites, 4)}"
+        return f"{who} at {len(sites):,} sites" if len(sites) > 1 else who
+
+
+@dataclass(frozen=True)
+class TrendSettings(CountSettings):
+    exact: bool = option(False, "The counts have no error, so every change in them is real.")
     separate_sites: bool = option(False, "Give each site's growth by a drift and a variance of its own.")
 
 
 def _gather(sources: Sources, settings: TrendSettings) -> Inputs:
-    return Inputs({"counts": counts_by_site(sources.records, settings.site, settings.covariate)})
+    (counted, counts), *others = settings.series(sources.records).items()
+    notes = [
+        f"The counts of {kind or 'unstated classes'} are another series, which --counted chooses."
+        for kind, _ in others
+    ]
+    return Inputs({"counts": counts}, {"counted": counted} if counted else {}, notes)
 
 
 def _suggest(records: Records) -> list[TrendSettings]:
-    read_counts(counts_by_site(records))
+    read_counts(next(iter(count_series(records).values())))
     return [TrendSettings()]
 
 
@@ -47,16 +72,13 @@ def _describe(settings: TrendSettings) -> str:
 
 def _estimate(inputs: Inputs, settings: TrendSettings) -> Result:
     counts = inputs.tables["counts"]
-    sites = counts["site"].dropna().unique()
-    where = (
-        f" at {listed(sites, 4)}" if settings.site else f" at {len(sites):,} sites" if len(sites) > 1 else ""
-    )
-    return trend(counts, exact=settings.exact, separate=settings.separate_sites, counted=f"animals{where}")
+    counted = settings.naming(inputs.facts.get("counted"), counts)
+    return trend(counts, exact=settings.exact, separate=settings.separate_sites, counted=counted)
 
 
 def _offers(result: Result, _settings: TrendSettings) -> Iterator[Offer]:
     if "trajectory" in result.tables:
-        return offering_trajectory(result)
+        return offering_trajectory(result, rank=Rank.POOR)
     # A run of an earlier version, to which a report compares the run that replaces it.
     return offering(result, "realized_growth", "realized_growth", "Mean growth per year in the counts")
 

@@ -1,5 +1,7 @@
 """Names that files and stored records share."""
 
+from typing import Literal
+
 DATE_COLUMNS = ("date", "birth", "death", "entry", "exit")
 # What a column for the method of a count is called, in lower case and without spaces.
 METHOD_NAMES = (
@@ -11,3 +13,12 @@ METHOD_NAMES = (
     "platform",
     "technique",
 )
+# What a count may be of, the widest first, and how a sentence names it.
+Counted = Literal["all", "non-young", "adults", "females", "young"]
+COUNTED: dict[Counted, str] = {
+    "all": "animals",
+    "non-young": "animals aged 1 or more",
+    "adults": "adults",
+    "females": "adult females",
+    "young": "young",
+}

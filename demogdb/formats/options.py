@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from demogdb.common.options import build, option
+from demogdb.common.vocabulary import Counted
 
 LAYOUTS = (
     *("individuals", "sightings", "histories", "births", "ages", "specimens", "effort"),
@@ -62,6 +63,7 @@ class ImportOptions:
         None, "Names of the frequency columns in .inp; male and female set sex.", metavar="A,B"
     )
     covariates: str | None = option(None, "Names of the columns after them.", metavar="X,Y")
+    counted: Counted | None = option(None, "What the counts are of. `females` are the adult ones.")
 
 
 def chosen(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,11 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.common.spans import format_numbers, listed
-from demogdb.common.vocabulary import METHOD_NAMES
+from demogdb.common.vocabulary import COUNTED, METHOD_NAMES, Counted
 from demogdb.errors import NotEstimableError, UsageError
+from demogdb.estimators.core.tuning import LAST_FEW_YEARS
 from demogdb.estimators.trend.conditions import DAY, METHOD
+from demogdb.estimators.trend.counts import FEWEST_SEASONS
 from demogdb.query.dates import bounds, days_into_season
 from demogdb.query.encounters import numbers_or_words
 from demogdb.query.records import Records
@@ -26,10 +28,17 @@ _CONDITIONS = re.compile(
 )
 
 
-def counts_by_site(
-    records: Records, sites: tuple[str, ...] = (), covariates: tuple[str, ...] = ()
-) -> pd.DataFrame:
-    """site, season, count, se, cv and each survey's conditions, in order; of these `sites`, or of all."""
+def count_series(
+    records: Records,
+    sites: tuple[str, ...] = (),
+    covariates: tuple[str, ...] = (),
+    counted: Counted | None = None,
+) -> dict[Counted | None, pd.DataFrame]:
+    """For each thing counted: site, season, count, se, cv and each survey's conditions, in order.
+
+    None is for counts that do not say what they are of. The series that best shows the population is first.
+    counted: only this series; or, if no count is of it, what those that do not say are of.
+    """
     rows = records.stored(schema.counts)
     if rows.empty:
         raise NotEstimableError("The records hold no counts.", "Import them with `import counts FILE`.")
@@ -44,15 +53,36 @@ def counts_by_site(
     if (off := rows["season"].isin(records.settings.unsurveyed) & rows["count"].eq(0)).any():
         seasons = format_numbers(rows.loc[off, "season"])
         records.note(f"Counts of 0 in unsurveyed seasons are left out ({seasons}).")
-    table = rows.loc[~off, _COLUMNS].join(_conditions(records, rows[~off], covariates))
-    return table.sort_values(list(table.columns)).reset_index(drop=True)
-
-
-def _conditions(records: Records, rows: pd.DataFrame, wanted: tuple[str, ...]) -> pd.DataFrame:
-    """The method; and those `wanted`, or else the date and any column that is named as a condition."""
+    rows = rows[~off]
     numbers = records.read(schema.counts, "id")["id"][rows.index]
     others = records.attributes(schema.counts, "id").reindex(numbers).set_axis(rows.index)
-    others[DAY] = days_into_season(rows["date"], records.settings.season_start)
+    kinds = others.get("counted", pd.Series("", rows.index)).where(lambda said: said.isin(COUNTED), "")
+    if kinds.ne("").any():
+        others = others.drop(columns="counted")
+    if counted and counted not in set(kinds):
+        if "" not in set(kinds):
+            raise UsageError(f"No count is of {counted}. They are of: {', '.join(sorted(set(kinds)))}.")
+        kinds = kinds.replace("", counted)
+    series: dict[Counted | None, pd.DataFrame] = {}
+    for kind in [counted] if counted else [*list(COUNTED)[:-1], None, "young"]:
+        if (own := kinds == (kind or "")).any():
+            table = rows.loc[own, _COLUMNS].join(_conditions(records, rows[own], others[own], covariates))
+            series[kind] = table.sort_values(list(table.columns)).reset_index(drop=True)
+    if not series:
+        raise NotEstimableError("No count falls in these seasons.", "Widen --seasons.")
+    # One that has lapsed, or has too few seasons for a trend, cannot lead.
+    lapsed = rows["season"].max() - LAST_FEW_YEARS
+    order = {
+        k: (t["season"].nunique() < FEWEST_SEASONS, t["season"].max() < lapsed) for k, t in series.items()
+    }
+    return {kind: series[kind] for kind in sorted(series, key=order.__getitem__)}
+
+
+def _conditions(
+    records: Records, rows: pd.DataFrame, others: pd.DataFrame, wanted: tuple[str, ...]
+) -> pd.DataFrame:
+    """The method; and those `wanted`, or else the date and any column that is named as a condition."""
+    others = others.assign(**{DAY: days_into_season(rows["date"], records.settings.season_start)})
     plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in others.columns}
     if methods := [name for name in others.columns if plain[name] in METHOD_NAMES]:
         method = others[methods].bfill(axis=1).iloc[:, 0].str.normalize("NFKC").str.casefold()

@@ -11,6 +11,7 @@ import pandas as pd
 from demogdb import analyses
 from demogdb.checks.findings import check_populations
 from demogdb.common.plain import plain
+from demogdb.estimators.projection.contributions import WHY_GROWTH_CHANGED
 from demogdb.report import changes, wording
 from demogdb.report.alerts import Answer
 from demogdb.report.headlines import NOT_RUN, Line, choose_lines, with_missing
@@ -86,6 +87,12 @@ class Section:
     @cached_property
     def recent_changes(self) -> list[str]:
         return changes.recent_changes(self.shown, self.lines, self.last_report)
+
+    @property
+    def why_growth_changed(self) -> str:
+        """By the run that gives lambda, if growth has clearly changed."""
+        growth = next((line for line in self.lines if line.quantity == "lambda" and line.usable), None)
+        return " ".join(c for c in (growth.cautions if growth else ()) if c.code == WHY_GROWTH_CHANGED)
 
     @cached_property
     def corrected_methods(self) -> list[str]:

@@ -19,6 +19,8 @@ from demogdb.runs.roles import Role
 GROWTH_THAT_MATTERS = 0.01
 Span = tuple[int | None, int | None]
 _REASONS_GIVEN = 2
+# Seasons by which a better trajectory may lag: a catalogue is matched long after the young are counted.
+_AS_RECENT = 2
 NOT_RUN = "It has not been run"
 
 
@@ -128,7 +130,10 @@ def choose_lines(shown: Sequence[Shown], records: Records | None = None) -> list
     offered = [(item, offer) for item in shown for offer in item.offers]
     rivals: dict[str, list[Line]] = {}
     studied = {item: _studied(item, records) for item in shown}
-    for item, offer in sorted(offered, key=lambda pair: _claim(*pair)):
+    latest = max(
+        (o.season or 0 for item, o in offered if o.quantity == "recent_growth" and not item.stale), default=0
+    )
+    for item, offer in sorted(offered, key=lambda pair: _claim(pair[0], pair[1], latest)):
         rivals.setdefault(offer.quantity, []).append(
             Line(item.run.population, offer, item, studied=studied[item])
         )
@@ -152,14 +157,14 @@ def _studied(item: Shown, records: Records | None) -> Span:
     return (int(seasons.min()), int(seasons.max())) if len(seasons) else (None, None)
 
 
-def _claim(item: Shown, offer: Offer) -> tuple[object, ...]:
+def _claim(item: Shown, offer: Offer, latest: int) -> tuple[object, ...]:
     """Smaller is better. Rank comes before verdict: a cruder method may be sound only for testing less."""
     verdict = offer.estimate.verdict or "doubtful"
     # However well it fits, a run on a part of the study answers another question.
     partial = bool(item.scope) and item.role == Role.ONE_OFF
     merit = (offer.rank, VERDICTS.index(verdict), item.role, bool(item.scope))
     # What is happening now is best told by the latest numbers.
-    age = -(offer.season or 0) if offer.quantity == "recent_growth" else 0
+    age = max(latest - _AS_RECENT - (offer.season or 0), 0) if offer.quantity == "recent_growth" else 0
     return item.stale, verdict == "unusable", partial, age, *merit, -item.run.number
 
 
@@ -167,6 +172,7 @@ def _checked(growth: Line, lines: Mapping[str, Line]) -> dict[str, Line]:
     """The lines that are in doubt because lambda disagrees with the trajectory over the same seasons.
 
     Either may be at fault. A run of a census checks itself, and knows of the animals that came and went.
+    So does one that joins the two.
     """
     own, other = growth.item, lines["recent_growth"].item
     first, last = growth.span
@@ -174,6 +180,7 @@ def _checked(growth: Line, lines: Mapping[str, Line]) -> dict[str, Line]:
         not own
         or not other
         or other.stale
+        or other is own
         or not lines["recent_growth"].usable
         or "census" in own.run.result.tables
     ):

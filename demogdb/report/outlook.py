@@ -14,15 +14,16 @@ from demogdb.report.headlines import GROWTH_THAT_MATTERS, Line
 
 Direction = Literal["growing", "declining", "level", "unknown"]
 
-# A direction is probable at 90%, where it is this many standard errors from none.
-_PROBABLY = 1.2816
+# Standard errors from no change, past which a direction is probable: at 90% for a decline, and at 95% for
+# growth, since a protected population that is wrongly called growing pays the higher price.
+_PROBABLE_DECLINE, _PROBABLE_GROWTH = 1.2816, 1.6449
 
 
 @dataclass(frozen=True)
 class Outlook:
     """direction: `level` means that the interval rules out a change of more than 2% a year.
 
-    probably: the direction has a chance of 90% or more, short of certainty; or it rests on a doubtful
+    probably: the direction is likely, but its interval holds no change; or it rests on a doubtful
         number; or the last few seasons were level.
     sentence: the grounds, which are about the seasons from `first_season` to `season`.
     """
@@ -77,7 +78,7 @@ def direction_of(rate: Estimate) -> tuple[Direction, bool]:
     if slight and lower >= 1 - tuning.LEVEL and upper <= 1 + tuning.LEVEL:
         return "level", False
     margin = value - lower if value > 1 else upper - value
-    if abs(value - 1) * Z_95 < _PROBABLY * margin:
+    if abs(value - 1) * Z_95 < (_PROBABLE_GROWTH if value > 1 else _PROBABLE_DECLINE) * margin:
         return "unknown", False
     return "growing" if value > 1 else "declining", lower <= 1 <= upper
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
+from demogdb.common.vocabulary import Counted
 from demogdb.errors import UsageError
 from demogdb.simulation.chance import Bools, Floats, Ints, normal, shifted, side_stream
 from demogdb.simulation.settings import OLDEST_AGE, Biology, Life
@@ -39,6 +41,17 @@ class Animals:
 
     def chance_of_sighting(self, biology: Biology) -> Floats:
         return np.where(self.gave_birth, biology.breeder_detection, self.alive * biology.other_detection)
+
+    def among(self, counted: Counted | None, rates: VitalRates) -> Bools:
+        """By animal and season: the residents that such a count takes in."""
+        adult = rates.adult[self.age.clip(0, OLDEST_AGE)]
+        chosen = {
+            "young": self.age == 0,
+            "non-young": self.age > 0,
+            "adults": adult,
+            "females": adult & self.female[:, None],
+        }
+        return np.asarray(self.alive & self.resident[:, None] & chosen.get(counted or "all", True))
 
     def draw_sightings(self, biology: Biology, generator: np.random.Generator) -> Bools:
         return generator.random(self.alive.shape) < self.chance_of_sighting(biology)
@@ -139,6 +152,34 @@ def grow_population(
     side = side_stream(generator)
     years = _draw_years(rates.life, side, seasons)
     years = replace(years, exits=years.exits * surveyed)
+    groups = [_families(rates, generator, side, years, females)]
+    for season in range(1, seasons) if rates.life.immigration else ():
+        there = sum((own.alive & (own.age > 0))[own.female, season].sum() for own in groups)
+        if arriving := int(rates.life.immigration * there + side.random()):
+            later = _Years(*(getattr(years, f.name)[season:] for f in fields(years)))
+            families = _families(rates, side, side, later, arriving)
+            groups.append(_arriving(families, season, sum(len(own.born) for own in groups)))
+    return _joined(groups)
+
+
+def _arriving(families: Animals, season: int, earlier: int) -> Animals:
+    """Families that began in this season, to follow so many `earlier` animals."""
+    matrices = ("alive", "gave_birth", "has_bred", "taken")
+    padded: dict[str, Any] = {
+        name: np.pad(getattr(families, name), ((0, 0), (season, 0))) for name in matrices
+    }
+    born, mother = (
+        families.born + season,
+        np.where(families.mother == NO_MOTHER, NO_MOTHER, families.mother + earlier),
+    )
+    age = np.arange(padded["alive"].shape[1]) - born[:, None]
+    return replace(families, born=born, mother=mother, age=age, **padded)
+
+
+def _families(
+    rates: VitalRates, generator: np.random.Generator, side: np.random.Generator, years: _Years, females: int
+) -> Animals:
+    seasons = len(years.hazard)
     born, female = -rates.draw_ages(generator, 2 * females, 1, OLDEST_AGE), np.arange(2 * females) < females
     kept = female | (side.random(len(born)) < rates.males_per_female[-born])
     born, female, mother = born[kept], female[kept], np.full(kept.sum(), NO_MOTHER)

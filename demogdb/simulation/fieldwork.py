@@ -40,6 +40,8 @@ def run_study(scenario: Scenario, generator: np.random.Generator | None = None) 
     if scenario.resighted:
         surveys = SimulatedSurveys(scenario, animals, sexed, generator)
         tables, site = surveys.tables(), surveys.site
+        if scenario.counted:
+            tables["counts"] = _counts(scenario, animals, site, side)
     elif scenario.design == "census":
         tables = {"individuals": _census(scenario, animals, sexed, side)}
     elif scenario.design == "counts":
@@ -80,17 +82,19 @@ def _census(
 
 
 def _counts(scenario: Scenario, animals: Animals, site: Ints, generator: np.random.Generator) -> pd.DataFrame:
-    """All the animals at each site, with a log-normal error that is right on average.
+    """The animals at each site, with a log-normal error that is right on average.
 
     A new method, and the tide, each multiply that. Where the tide matters, each site is counted three times.
     """
     sites, seasons = np.arange(scenario.sites), np.arange(scenario.seasons)
-    there = np.array([(animals.alive & (site == one)).sum(axis=0) for one in sites])
+    counted = animals.among(scenario.counted, vital_rates(scenario))
+    there = np.array([(counted & (site == one)).sum(axis=0) for one in sites])
     since = seasons - (scenario.seasons - scenario.survey_change_seasons)
     by_method = np.column_stack([since < scenario.methods_overlap, since >= 0])
     if scenario.new_method == 1:
         by_method = np.full((len(seasons), 1), True)
     done = np.array(scenario.surveyed)[:, None] & scenario.covered(sites, seasons[:, None])
+    done &= (seasons[::-1, None] % scenario.count_every) == 0
     repeats = np.ones(3 if scenario.tide_effect else 1, dtype=bool)
     season, place, method, _ = np.nonzero(done[..., None, None] & by_method[:, None, :, None] & repeats)
     spread = np.sqrt(np.log1p(scenario.count_cv**2))
@@ -106,6 +110,7 @@ def _counts(scenario: Scenario, animals: Animals, site: Ints, generator: np.rand
         "count": count.astype(np.int64),
         "site": recording.SITE_NAMES[place],
         "se": None if scenario.unstated_error else (scenario.count_cv * count).round(1),
+        "counted": scenario.counted,
         "method": None if scenario.new_method == 1 else np.where(method, "drone", "ground"),
         "tide": tide if scenario.tide_effect else None,
     }

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from demogdb.common.options import flag_of
 from demogdb.common.spans import parse_numbers
+from demogdb.common.vocabulary import Counted
 from demogdb.errors import UsageError
 
 OLDEST_AGE = 200
@@ -79,6 +80,9 @@ class Life(Biology):
     die_off: float = setting(0.0, "The share of all animals that die in one bad year, besides.", (0, 0.95))
     die_off_seasons: int = setting(1, "How many seasons before the last that year began.", (1, 200))
     exits: float = setting(0.0, "The chance a season that an animal is taken away alive.", (0, 0.5))
+    immigration: float = setting(
+        0.0, "Animals that arrive for good each season, for each one there.", (0, 0.2)
+    )
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,14 @@ class Scenario(Life):
         0.0, "What is added to the log-odds of being seen in the last season.", (-9, 9)
     )
     breeds_elsewhere: float = setting(0.0, "The chance that a mother spends a season out of sight.", _SHARE)
+    counted: Counted | None = setting(None, "What is counted, beside any resightings.")  # noqa: RUF009
+    count_every: int = setting(1, "Seasons from one count to the next.", (1, 50))
+    lost_marks: float = setting(0.0, "The chance a season that a known animal is never known again.", _SHARE)
+    identified: float = setting(
+        1.0,
+        "In photo-id, the chance a season that an unmarked animal can be told apart from then on.",
+        (0.01, 1),
+    )
     seed: int = setting(1, "The same seed makes the same files.", (0, 2**63))
 
     def __post_init__(self) -> None:
@@ -163,6 +175,8 @@ class Scenario(Life):
             )
         if self.last_site != "kept" and (self.sites < 2 or self.design in ("census", "specimens")):
             raise UsageError("--last-site needs surveys or counts of two --sites or more.")
+        if self.counted and self.design in ("census", "specimens"):
+            raise UsageError("--counted goes with resightings, or with --design counts.")
         if self.surveys > self.survey_days:
             raise UsageError("Each survey needs a day of its own. Lower --surveys, or raise --survey-days.")
 

@@ -53,6 +53,10 @@ class SimulatedSurveys:
         as_young = self._met_as_young(beside_mother, met.shape) & chosen[:, None]
         self.marked: Bools = np.asarray(as_young.any(axis=(0, 2)))
         self.met = as_young | (met & (self.marked[:, None] | self._told_apart()))
+        if scenario.lost_marks:
+            known = np.logical_or.accumulate(self.met.any(axis=0), axis=1)
+            lost = known & (side_stream(self.side).random(known.shape) < scenario.lost_marks)
+            self.met[..., 1:] &= ~np.logical_or.accumulate(lost, axis=1)[:, :-1]
         if scenario.unfinished == "new-marks":
             self.met[:, self.met[..., :-1].any(axis=(0, 2)), -1] = False
         self.seen: Bools = np.asarray(self.met.any(axis=0))
@@ -117,7 +121,11 @@ class SimulatedSurveys:
         """By animal and season, among those that were not marked young."""
         distinct = (self.side.random(len(self.adult)) < self.scenario.identifiable)[:, None]
         if self.scenario.design == "photo-id":
-            return np.asarray(distinct & (self.animals.age > 0))
+            wait: Floats | float = 0.0
+            if self.scenario.identified < 1:
+                luck = side_stream(self.side).random(distinct.shape)
+                wait = np.log1p(-luck) // np.log1p(-self.scenario.identified)
+            return np.asarray(distinct & (self.animals.age > wait))
         return np.asarray(distinct & self.adult & (self.animals.female[:, None] | (not self.rookery)))
 
     def _origins(self) -> tuple[Bools, Bools]:

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from demogdb.common.vocabulary import Counted
 from demogdb.simulation.animals import changed_seasons, die_offs
 from demogdb.simulation.chance import Bools, Floats, Ints
 from demogdb.simulation.fieldwork import SimulatedStudy
@@ -28,6 +29,7 @@ class Truth:
     sex: whose numbers, life expectancy or longevity. sites: where, if not everywhere.
     span: the first and last season of a change in numbers, or of a mean rate.
     with_die_off: mean rates count a die-off among their seasons.
+    counted: whose numbers, where they come from counts. Growth then includes any immigration.
     """
 
     study: SimulatedStudy
@@ -37,13 +39,15 @@ class Truth:
     span: tuple[int, int] | None = None
     sites: tuple[str, ...] = ()
     with_die_off: bool = False
+    counted: Counted | None = None
 
     def of(self, quantity: str) -> float:
         """NaN where the simulation defines none."""
         rates, scenario = self._rates(), self.study.scenario
         spared = 1 - self.with_die_off * die_offs(scenario, scenario.seasons)[self._seasons()]
+        arriving = scenario.immigration if self.counted else 0
         known = {
-            "lambda": lambda: rates.long_run_growth * np.exp(np.log(spared).mean()),
+            "lambda": lambda: rates.long_run_growth * np.exp(np.log(spared).mean()) * (1 + arriving),
             "realized_growth": self._realized_growth,
             "recent_growth": self._realized_growth,
             "share_of_peak": lambda: self._realized_growth() ** np.ptp(self.span or 0),
@@ -133,7 +137,7 @@ class Truth:
         if year not in scenario.years:
             return np.nan
         season = year - scenario.years[0]
-        counted = self._residents()[:, season]
+        counted = animals.among(self.counted, vital_rates(scenario))[:, season]
         if scenario.design == "census":
             calendar, later = Calendar(scenario), np.array([season + 1])
             # Without dates, a season runs from one year's births to the next's.
@@ -143,7 +147,8 @@ class Truth:
             counted = counted & np.isin(SITE_NAMES[self.study.site[:, season]], self.sites)
         if self.sex:
             counted = counted & (animals.female == (self.sex == "female"))
-        return float((counted & (animals.age[:, season] >= (self._youngest() or 0))).sum())
+        youngest = None if self.counted else self._youngest()
+        return float((counted & (animals.age[:, season] >= (youngest or 0))).sum())
 
     def _whole_seasons(self) -> Ints:
         scenario = self.study.scenario

@@ -41,6 +41,9 @@ _ON_PUBLIC_DATA = {
     "report -p steller --update --out report.html": 50,
     "estimate abundance -p gray --auto --months 6-11 --seasons 1996-2015": 5,
     "estimate trend -p alaska": 20,
+    "estimate integrated -p woodchat --phi stage --p 1": 2,
+    "estimate integrated -p woodchat": None,
+    "report -p steller-counted --update --out report.html": 15,
 }
 
 
@@ -62,13 +65,26 @@ def _prepare(path: Path, data: Path | None) -> None:
             statuses = (
                 dict.fromkeys(range(1, 11), "seen") | dict.fromkeys((6, 8, 10), "pup") | {11: "not-seen"}
             )
+            for name in ("steller", "steller-counted"):
+                database.import_file(
+                    "histories",
+                    data / "steller_females.csv",
+                    name,
+                    map=["id=AnimalID", "birth=t_0"],
+                    where="reg_0c=East",
+                    code=[f"status:{code}={status}" for code, status in statuses.items()],
+                )
+            pups = {
+                "map": ["count=est.real", "se=se.real"],
+                "where": ["region=E GULF,C GULF,E ALEU", "year>=2000"],
+            }
+            database.import_file("counts", data / "steller_pup_counts.csv", name, counted="young", **pups)
             database.import_file(
-                "histories",
-                data / "steller_females.csv",
-                "steller",
-                map=["id=AnimalID", "birth=t_0"],
-                where="reg_0c=East",
-                code=[f"status:{code}={status}" for code, status in statuses.items()],
+                "histories", data / "woodchat_histories.csv", "woodchat", code=["age:1=0", "age:2=1+"]
+            )
+            database.import_file("age-table", data / "woodchat_broods.csv", "woodchat")
+            database.import_file(
+                "counts", data / "woodchat_counts.csv", "woodchat", map="season=year", counted="females"
             )
             database.import_file("sightings", data / "gray_whales.txt", "gray", where=["Reg>=2", "Reg<=12"])
             database.set_population("orca", census="1976-2025")

@@ -101,6 +101,8 @@ def _suggest(records: Records) -> list[AbundanceSettings]:
     ]
     if not ground.added or ground.dropped or len(later) < 3:
         return [AbundanceSettings(auto=True)]
+    # The last seasons by themselves would not show that only the young are marked.
+    gather(records.quietly(), AbundanceSettings(auto=True))
     return [
         AbundanceSettings(auto=True),
         AbundanceSettings(auto=True, seasons=f"{later.min()}-{later.max()}"),

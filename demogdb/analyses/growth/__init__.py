@@ -93,6 +93,7 @@ ANALYSIS = Analysis(
         "r0": "Daughters per newborn female (R0)",
         "generation_time": life_cycle.LABELS["generation_time"],
         "mean_age_of_mothers": life_cycle.LABELS["mean_age_of_mothers"],
+        "contribution": life_cycle.LABELS["contribution"],
         "damping_ratio": "Damping ratio",
         "failed_replicates": "Replicates that failed",
     },
@@ -122,6 +123,7 @@ ANALYSIS = Analysis(
             "Rate",
             (Layer("points", "seasons", "season", "value", lower="lower", upper="upper", by="series"),),
         ),
+        *life_cycle.CONTRIBUTIONS,
         Chart(
             "What moves lambda most", "Age or stage", "Elasticity", (*_by_class("age"), *_by_class("stage"))
         ),

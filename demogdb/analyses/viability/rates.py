@@ -19,11 +19,13 @@ from demogdb.estimators.assessment.stages import Stages
 from demogdb.estimators.core.now import found_changes
 from demogdb.store.runs import Run
 
+_METHODS = ("growth", "life-cycle", "integrated")
+
 
 def growth_run(sources: Sources, number: int) -> Run:
     """Only the doubts about the growth rate that is used are inherited."""
-    growth = _growth(sources.run(number, "growth", "life-cycle", uses=("neg2loglik",)))
-    return sources.run(number, "growth", "life-cycle", uses=(growth.name if growth else "lambda",))
+    growth = _growth(sources.run(number, *_METHODS, uses=("neg2loglik",)))
+    return sources.run(number, *_METHODS, uses=(growth.name if growth else "lambda",))
 
 
 def _growth(run: Run) -> Estimate | None:

@@ -13,7 +13,7 @@ from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance import reporting
 from demogdb.estimators.abundance.cells import LAST
 from demogdb.estimators.abundance.choosing import Chosen, chosen_model
-from demogdb.estimators.abundance.models import Abundance, full_fit
+from demogdb.estimators.abundance.models import Abundance, JollySeber, full_fit
 from demogdb.estimators.abundance.plan import AbundancePlan
 from demogdb.estimators.abundance.reporting import MarkedShare, SeasonalNumbers
 from demogdb.estimators.abundance.rivals import candidates, tests_of
@@ -91,7 +91,7 @@ def estimate_abundance(
             Estimate("neg2loglik", neg2loglik),
         ],
         {
-            "abundance": _table(surveys, numbers),
+            "abundance": _table(fitted, numbers),
             "models": pd.DataFrame([about | {"aic": neg2loglik + 2 * fitted.parameters}]),
             "fit_tests": tests,
             **_accounts(chosen),
@@ -161,7 +161,8 @@ def check_design(surveys: Surveys, plan: AbundancePlan) -> None:
         )
 
 
-def _table(surveys: Surveys, numbers: list[Estimate]) -> pd.DataFrame:
+def _table(fitted: Fit[Abundance], numbers: list[Estimate]) -> pd.DataFrame:
+    model, surveys = fitted.model, fitted.model.surveys
     rows = [(e.value, e.se, e.lower, e.upper) for e in numbers if e.name == "abundance"]
     counts = {
         "occasions": surveys.occasions,
@@ -173,6 +174,8 @@ def _table(surveys: Surveys, numbers: list[Estimate]) -> pd.DataFrame:
         .astype(int)
         .reset_index(drop=True)
     )
+    if isinstance(model, JollySeber) and model.plan.known_only:
+        table["joined"] = model.joined(fitted.point)[surveys.surveyed]
     return table.join(pd.DataFrame(rows, columns=["value", "se", "lower", "upper"], dtype=float))
 
 

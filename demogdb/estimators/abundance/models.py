@@ -111,8 +111,12 @@ class _Followed(Abundance):
 
     def _stands_for(self, theta: Numbers) -> Numbers:
         worth = np.ones((len(self._new), theta.shape[1]), dtype=theta.dtype)
-        worth[self._new] = 1 / self._detection(theta)
+        worth[self._new] = 1 if self.plan.known_only else 1 / self._detection(theta)
         return worth
+
+    def joined(self, point: Floats) -> Floats:
+        """By season, the residents seen for the first time."""
+        return np.asarray((self.taken(point) * self._new) @ self._here)
 
     def numbers(self, theta: Numbers) -> Numbers:
         return matmul(self._here.T, self.taken(theta) * self._stands_for(theta))

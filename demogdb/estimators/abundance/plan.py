@@ -28,6 +28,7 @@ class AbundancePlan:
     change: the first season of the later `period`.
     followed: in the robust design, count the marked through their histories, and not by each season alone.
     youth: the young have their own survival and detection, and share of residents.
+    known_only: count only the animals that have been seen by each season.
     """
 
     kind: Kind
@@ -42,6 +43,7 @@ class AbundancePlan:
     change: int | None = None
     followed: bool = False
     youth: bool = False
+    known_only: bool = False
 
     def __post_init__(self) -> None:
         for name, kinds in _APPLIES.items():

@@ -97,8 +97,9 @@ class Accounts:
     def weights(self) -> Floats:
         return np.asarray(softmax(self.log_evidence))
 
-    def moments(self, chosen: Bools | bool = True) -> Moments:
-        """The posterior of the series, given that one of these accounts is right."""
+    def moments(self, chosen: Bools | bool = True, of: Floats | None = None) -> Moments:
+        """The posterior of the series, or `of` times it, given that one of these accounts is right."""
+        of = np.eye(len(self.shapes.columns)) if of is None else of
         weights = softmax(np.where(chosen, self._log_weights, -np.inf))
         on_grid, size = weights.sum(axis=1), self.shapes.columns.shape[1]
         within, grid = weights / np.maximum(on_grid, 1e-300)[:, None], np.arange(len(weights))[:, None]
@@ -113,9 +114,9 @@ class Accounts:
                 place = (grid * size + events[m]) * size + events[n]
                 square += np.bincount(place.ravel(), products.ravel(), len(square))
         sizes = mean.reshape(-1, size, 1)
-        gain = (self._whiten @ self._seen).mT
+        gain = (self._whiten @ (self._seen @ of.T)).mT
         # What is left of each shape once the ordinary variation has taken its part.
-        left = self.shapes.columns - gain @ self._columns
+        left = of @ self.shapes.columns - gain @ self._columns
         spread = square.reshape(-1, size, size) - sizes * sizes.mT
         means = (gain @ self._data[..., None] + left @ sizes)[..., 0]
-        return Moments(on_grid, means, self._priors - gain @ gain.mT + left @ spread @ left.mT)
+        return Moments(on_grid, means, of @ self._priors @ of.T - gain @ gain.mT + left @ spread @ left.mT)

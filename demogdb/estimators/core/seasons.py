@@ -148,31 +148,30 @@ class SeasonEffects:
         lower, value = (0.0 if low <= SIGMAS[0] * 1.01 else low for low in (min(held[0], sigma), sigma))
         return Estimate("sigma", value, None, lower, max(held[-1], sigma), parameter)
 
+    @property
+    def as_data(self) -> tuple[Floats, Floats]:
+        """The same likelihood as observations z = Hu + e, each with a variance of 1: z and H."""
+        strengths, score, directions = self._contrasts
+        known = self._known
+        root = np.sqrt(strengths[known])
+        return score[known] / root, (directions[:, known] * root).T
+
     @cached_property
     def accounts(self) -> Accounts:
         """Steady, one bad year, a step or a drift, each over and above ordinary good and bad years."""
-        count, seasons = len(self.seasons), self.seasons
-        at, since = np.arange(count), np.append(seasons, seasons[-1])[:, None] - seasons
-        # It takes two seasons to tell a step from a bad year, and more to tell a drift from a step.
-        steps, drifts = at[2:-1], at[:-4]
-        shapes = Shapes.of(
-            count + 1,
-            bad_year=(at, tuning.BAD_YEAR_SIZE * np.eye(count + 1, count), tuning.BAD_YEAR_ODDS),
-            step=(steps, np.where(since[:, steps] >= 0, tuning.STEP_SIZE, 0.0), tuning.STEP_ODDS),
-            drift=(
-                drifts + 1,
-                tuning.STEP_SIZE * since[:, drifts].clip(0) / since[-1, drifts],
-                tuning.DRIFT_ODDS,
-            ),
-        )
-        strengths, score, directions = self._contrasts
-        known = self._known
+        count = len(self.seasons)
+        shapes = Shapes.of(count + 1, **events_in(self.seasons))
         priors = _WEIGHED[:, None, None] ** 2 * np.diag(np.append(np.ones(count), 0))
+        data, loading = self.as_data
         grid_prior = _WEIGHED * np.exp(-_WEIGHED / tuning.USUAL_SIGMA)
-        # In units of its own error, each contrast is observed with a variance of 1.
-        root = np.sqrt(strengths[known])
-        loading = np.pad((directions[:, known] * root).T, ((0, 0), (0, 1)))
-        return Accounts(score[known] / root, loading, priors, np.eye(known.sum()), grid_prior, shapes)
+        return Accounts(
+            data, np.pad(loading, ((0, 0), (0, 1))), priors, np.eye(len(data)), grid_prior, shapes
+        )
+
+    @property
+    def log_evidence(self) -> float:
+        """For all the `accounts`, against seasons that are all alike."""
+        return float(logsumexp(self.accounts.log_evidence) + self._chi_square()[0] / 2)
 
     def lasting_change(self) -> LastingChange:
         accounts = self.accounts
@@ -188,6 +187,23 @@ class SeasonEffects:
             moments.covariance,
             float(np.sqrt(moments.weights @ _WEIGHED**2)),
         )
+
+
+def events_in(seasons: Ints) -> dict[str, tuple[Ints, Floats, float]]:
+    """What may befall a rate, for `Shapes`. The rows are the seasons, and last the level now reached."""
+    count = len(seasons)
+    at, since = np.arange(count), np.append(seasons, seasons[-1])[:, None] - seasons
+    # It takes two seasons to tell a step from a bad year, and more to tell a drift from a step.
+    steps, drifts = at[2:-1], at[:-4]
+    return {
+        "bad_year": (at, tuning.BAD_YEAR_SIZE * np.eye(count + 1, count), tuning.BAD_YEAR_ODDS),
+        "step": (steps, np.where(since[:, steps] >= 0, tuning.STEP_SIZE, 0.0), tuning.STEP_ODDS),
+        "drift": (
+            drifts + 1,
+            tuning.STEP_SIZE * since[:, drifts].clip(0) / since[-1, drifts],
+            tuning.DRIFT_ODDS,
+        ),
+    }
 
 
 def chances_of(changes: Sequence[LastingChange]) -> Floats:

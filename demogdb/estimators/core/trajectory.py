@@ -8,6 +8,7 @@ import pandas as pd
 from demogdb.common.result import Z_95, Estimate, Floats, Ints, Result
 from demogdb.estimators.core import tuning
 from demogdb.estimators.core.accounts import Accounts, Shapes
+from demogdb.estimators.core.averaging import Spread, mixture
 
 # Variances so large beside any log number, or yearly growth, as to be flat.
 _FLAT_LEVEL, _FLAT_DRIFT = 1e2, 1.0
@@ -38,6 +39,11 @@ class Trajectory:
         se = se if se > tuning.LEAST_ERROR else 0.0
         value, lower, upper = np.exp(log + Z_95 * se * np.array([0, -1, 1]))
         return Estimate(name, value, value * se, lower, upper)
+
+    @property
+    def slope(self) -> float:
+        """Of a straight line through the logs."""
+        return float(np.polyfit(self.times, self.logs, 1)[0])
 
     def growth_between(self, first_season: int, last_season: int) -> Estimate | None:
         """From the first survey in these seasons to the last; None without two."""
@@ -84,11 +90,11 @@ class RandomWalk:
     ) -> None:
         self.observed, self.centre = observed, float(observed.logs.mean())
         self.times = observed.times if times is None else times
-        self._unknown = np.zeros(len(observed.logs)) if unknown_error is None else unknown_error
+        self.unknown_error = np.zeros(len(observed.logs)) if unknown_error is None else unknown_error
         self._loading = np.eye(len(self.times) + 1)[np.searchsorted(self.times, observed.times)]
         steps = np.diff(np.eye(len(observed.logs)), axis=0)
-        self._stated = float(np.median(np.diag(steps @ observed.covariance @ steps.T)).clip(0) / 2)
-        self.scale = float(np.sqrt(max(np.diff(observed.logs).var(), self._stated, 1e-6)))
+        self.stated_variance = float(np.median(np.diag(steps @ observed.covariance @ steps.T)).clip(0) / 2)
+        self.scale = float(np.sqrt(max(np.diff(observed.logs).var(), self.stated_variance, 1e-6)))
 
     def grid(self, points: int) -> tuple[Floats, Floats, Floats]:
         """The SDs of real change and of unknown error, and the prior of each pair.
@@ -97,19 +103,25 @@ class RandomWalk:
         counts, the drift then has Student's interval.
         """
         sds = self.scale * np.geomspace(0.01, 8, points)
-        real, error = (x.ravel() for x in np.meshgrid(sds, sds if self._unknown.any() else [0.0]))
-        total = real**2 + error**2 + self._stated
-        return real, error, real * error / total if self._unknown.any() else real / np.sqrt(total)
+        real, error = (x.ravel() for x in np.meshgrid(sds, sds if self.unknown_error.any() else [0.0]))
+        total = real**2 + error**2 + self.stated_variance
+        return real, error, real * error / total if self.unknown_error.any() else real / np.sqrt(total)
 
     def accounts(self, real: Floats, error: Floats, prior: Floats, shapes: Shapes | None = None) -> Accounts:
         years = self.times - self.times[0]
         level, line = np.append(np.ones(len(years)), 0), np.append(years - years.mean(), 1)
         fixed = _FLAT_LEVEL * np.outer(level, level) + _FLAT_DRIFT * np.outer(line, line)
         priors = fixed + real[:, None, None] ** 2 * np.pad(np.minimum.outer(years, years), (0, 1))
-        noises = self.observed.covariance + error[:, None, None] ** 2 * np.diag(self._unknown)
-        noises += tuning.LEAST_ERROR**2 / 100 * np.eye(len(self._unknown))
+        noises = self.observed.covariance + error[:, None, None] ** 2 * np.diag(self.unknown_error)
+        noises += tuning.LEAST_ERROR**2 / 100 * np.eye(len(self.unknown_error))
         data = self.observed.logs - self.centre
         return Accounts(data, self._loading, priors, noises, prior, shapes or Shapes.of(len(level)))
+
+    def drift(self, points: int) -> tuple[Spread, Floats]:
+        """The log growth under one drift for the whole study; and the weights of a grid of so many points."""
+        posterior = self.accounts(*self.grid(points)).moments(of=np.eye(len(self.times) + 1)[-1:])
+        drifts = map(Spread.normal, posterior.means, np.sqrt(posterior.covariances[:, 0].clip(0)))
+        return mixture(list(drifts), posterior.weights), posterior.weights
 
     def with_events(self) -> Accounts:
         """With up to two bends or sudden changes; or, in an index, one season that stands apart."""
@@ -132,10 +144,10 @@ class RandomWalk:
             shapes, accounts=np.vstack([shapes.accounts, np.column_stack([first, second])[paired]])
         )
         real, error, prior = self.grid(16)
-        if self._unknown.any():
+        if self.unknown_error.any():
             # A short series cannot rule out exact counts, which would pin the numbers to them. So the prior
             # is weighed by the share of the variance that is counting error.
-            prior = prior * (1 - real**2 / (real**2 + error**2 + self._stated))
+            prior = prior * (1 - real**2 / (real**2 + error**2 + self.stated_variance))
         return self.accounts(real, error, prior, shapes)
 
 
@@ -181,7 +193,7 @@ def _pause(trajectory: Trajectory, start: int) -> int | None:
     for place in np.flatnonzero((ago >= 3) & (ago <= tuning.LAST_FEW_YEARS) & (ago < ago[start])):
         rate = trajectory.ratio("growth", int(place), -1, yearly=True)
         limits = np.log([rate.lower or 0, rate.upper or 0])
-        if np.abs(limits).max() < tuning.LEVEL and (limits / pace).max() < 0.25:
+        if np.abs(limits).max() < tuning.LEVEL and (limits * np.sign(pace)).max() < 0.25 * abs(pace):
             return int(place)
     return None
 

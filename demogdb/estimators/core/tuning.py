@@ -97,6 +97,33 @@ OF_LIFE_CYCLE = (
     *(BIRTHS_A_CLASS, BIRTHS_IN_LAST_CLASS, EARLIER_RECRUITS),
 )
 
+# Counts joined to the rates
+EXTRA_GROWTH = Tuned(
+    0.1, "Prior SD of yearly growth that the rates do not explain", "vague beside any growth"
+)
+EXTRA_ODDS = Tuned(0.8, "Prior odds that there is such growth throughout", _CALIBRATED)
+EXTRA_STEP_ODDS = Tuned(0.004, "Prior odds that it begins in any one season", _CALIBRATED)
+UNSETTLED_START = Tuned(0.15, "CV of each stage's first number about the stable one", _CALIBRATED)
+UNSTATED_ERROR = Tuned(0.05, "Prior mean CV of counts beyond their stated errors", _CALIBRATED)
+OLD_AGE_SHARE = Tuned(0.4, "Prior mean and SD of the share of old age's allowance that applies", _CALIBRATED)
+OF_JOINING = (EXTRA_GROWTH, EXTRA_ODDS, EXTRA_STEP_ODDS, UNSETTLED_START, UNSTATED_ERROR, OLD_AGE_SHARE)
+UNKNOWN_CV = Tuned(0.15, "CV of the uncatalogued beyond chance, in each season and in all alike", _CALIBRATED)
+_WEAK = "weak beside what a catalogue shows"
+OF_ENTRIES = tuple(
+    Tuned(value, f"Prior {moment} of the {meaning}", _WEAK)
+    for meaning, *prior in (
+        ("log of the entries for each of the young counted", 0, 1),
+        ("logit of being first seen in the season of birth", -1, 2.5),
+        ("logit of being first seen as a yearling, over detection", 0, 2),
+        ("slope of that on log age", 0.5, 1.5),
+        ("logit of being first seen, over detection, for animals older than the study", 1, 1.5),
+        ("logit of the share of the last season's young not yet identified", -2, 2.5),
+        ("logit of the share of those still waiting a year later", -1, 1.5),
+        ("log of a cohort's variance over its mean", -1.2, 0.7),
+    )
+    for moment, value in zip(("mean", "SD"), prior, strict=True)
+)
+
 # Numbers of animals
 FEW_UNSEEN = Tuned(3, "Animals that may be unseen when none is expected to be", "the rule of three")
 OPENING_SURVEYS = Tuned(3, "First surveys with their own share of transients", _CALIBRATED)

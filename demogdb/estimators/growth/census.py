@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
 from demogdb.common.cautions import NOW, Caution
-from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.common.result import Z_95, Estimate, Floats, Ints, Result
 from demogdb.estimators.core.averaging import Spread
 from demogdb.estimators.core.now import (
     FOUND,
@@ -22,6 +22,7 @@ from demogdb.estimators.core.seasons import SeasonEffects, chances_of, contribut
 from demogdb.estimators.core.tuning import FEWEST_SEASONS
 from demogdb.estimators.growth.leslie import solve
 from demogdb.estimators.growth.schedules import AGES
+from demogdb.estimators.projection.contributions import with_contributions
 
 SEASONS_DIFFER = "seasons-differ"
 GROWTH = ("lambda", "stochastic_lambda", "raw_lambda")
@@ -76,9 +77,25 @@ def with_seasons(result: Result, cells: pd.DataFrame, breeders: pd.DataFrame, fe
         tables["seasons"] = pd.concat(series, ignore_index=True)[
             ["name", "series", "season", "value", "lower", "upper"]
         ]
-    return replace(result, estimates=[*result.estimates, *estimates], tables=result.tables | tables).warned(
-        *warnings
+    result = replace(result, estimates=[*result.estimates, *estimates], tables=result.tables | tables)
+    return with_contributions(result.warned(*warnings), *_tallies(cells, female_share))
+
+
+def _tallies(cells: pd.DataFrame, female_share: float) -> tuple[Ints, Floats, Floats, Floats]:
+    """For each year that was watched from one season's births to the next's."""
+    age_class = np.select([cells["age"].eq(0), cells["adult"]], [0, 2], 1)
+    females, deaths = (
+        pd.crosstab(cells["season"], age_class, cells[name], aggfunc="sum")
+        .reindex(columns=range(3))
+        .fillna(0)
+        for name in ("at_risk", "deaths")
     )
+    daughters = female_share * cells.groupby("season")["births"].sum().reindex(females.index + 1).to_numpy()
+    kept = ~np.isnan(daughters) & (females[2] > deaths[2]).to_numpy()
+    at_risk, survivors = (
+        table[kept].to_numpy(dtype=float).T[..., None] for table in (females, females - deaths)
+    )
+    return females.index[kept].to_numpy(), at_risk, survivors, daughters[kept, None]
 
 
 def _rate_now(

@@ -8,10 +8,12 @@ from itertools import islice
 from typing import Generic, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 from scipy.optimize import root
 
 from demogdb.common.result import Bools, Floats
+from demogdb.estimators.core.averaging import Spread
 from demogdb.estimators.core.newton import Surface, newton
 from demogdb.estimators.core.seasons import SeasonEffects
 from demogdb.estimators.hidden_markov import year_effects
@@ -70,6 +72,38 @@ class Peak(Generic[M]):
     def season_effects(self, parameter: str) -> SeasonEffects:
         return year_effects.season_effects(self.model, self.point, self.information, parameter)
 
+    @cached_property
+    def _eigen(self) -> tuple[Floats, Floats]:
+        return np.linalg.eigh(self.information)
+
+    @property
+    def flat(self) -> Floats:
+        """The directions along which the likelihood no longer changes: ridges and boundaries."""
+        curvatures, axes = self._eigen
+        return axes[:, curvatures < _FLAT]
+
+    @property
+    def covariance_root(self) -> Floats:
+        """A square root of the covariance, for functions that do not move along `flat`."""
+        curvatures, axes = self._eigen
+        return axes[:, curvatures >= _FLAT] / np.sqrt(curvatures[curvatures >= _FLAT])
+
+    def coefficients(self, c_hat: float) -> pd.DataFrame:
+        """Of each formula's terms, on the logit scale. One that is infinite or confounded is left blank."""
+        parts = []
+        for parameter, design in self.model.designs.items():
+            convert, start = design.coefficients, self.model.parts[parameter].start
+            part = slice(start, start + len(design.columns))
+            drift, se, size = (
+                np.linalg.norm(x, axis=1)
+                for x in (convert @ self.flat[part], convert @ self.covariance_root[part], convert)
+            )
+            known = np.where(drift > 1e-3 * size, np.nan, 1)
+            numbers = Spread.normal(known * (convert @ self.point[part]), known * np.sqrt(c_hat) * se)
+            labels = {"parameter": parameter, "term": design.columns}
+            parts.append(pd.DataFrame({**labels, **numbers._asdict(), "is_slope": design.is_slope}))
+        return pd.concat(parts, ignore_index=True)
+
 
 def quick_peak(model: M, near: Peak[M] | None = None) -> Peak[M]:
     """One climb, from the usual rates or from those of another model of the same cells."""
@@ -97,22 +131,6 @@ class Fit(Peak[M]):
     """The highest peak, to the last digits. `settled` says that searches from different starts agree."""
 
     settled: bool = True
-
-    @cached_property
-    def _eigen(self) -> tuple[Floats, Floats]:
-        return np.linalg.eigh(self.information)
-
-    @property
-    def flat(self) -> Floats:
-        """The directions along which the likelihood no longer changes: ridges and boundaries."""
-        curvatures, axes = self._eigen
-        return axes[:, curvatures < _FLAT]
-
-    @property
-    def covariance_root(self) -> Floats:
-        """A square root of the covariance, for functions that do not move along `flat`."""
-        curvatures, axes = self._eigen
-        return axes[:, curvatures >= _FLAT] / np.sqrt(curvatures[curvatures >= _FLAT])
 
     @cached_property
     def generic_point(self) -> Floats:

@@ -9,7 +9,8 @@ from demogdb.common.result import Result
 from demogdb.estimators.core.now import found_changes, history_caution
 from demogdb.estimators.life_cycle.intervals import Ridge
 from demogdb.estimators.life_cycle.model import LifeCycleFit
-from demogdb.estimators.life_cycle.quantities import FEWEST_RECRUITS, GROWTH_MEASURES, LifeQuantities
+from demogdb.estimators.life_cycle.quantities import GROWTH_MEASURES, LifeQuantities
+from demogdb.estimators.life_cycle.sample import FEWEST_RECRUITS
 from demogdb.estimators.resight.multistate import unseen_non_breeders
 
 OF_BIRTHS = (*GROWTH_MEASURES, "natality", "birth_interval", "mean_age", "needed_juvenile_survival")
@@ -21,6 +22,7 @@ CHANGED_BY = {
     "births": ("natality", "birth_interval"),
 }
 _WORDS = {
+    "lambda": "Growth",
     "adult_survival": "Mothers' survival",
     "first_year_survival": "First-year survival",
     "natality": "Natality",
@@ -55,10 +57,18 @@ def doubts(life: LifeCycleFit, quantities: LifeQuantities, ridge: Ridge, result:
     yield from unseen_non_breeders(seen[kinds.index(0)], seen[kinds.index(1)], OF_BIRTHS)
     if quantities.whole:
         yield from _old_age(result)
+    yield from history_cautions(result)
+
+
+def history_cautions(result: Result) -> Iterator[Caution]:
+    """On the means over the study, for each lasting change that was found."""
+    given = {estimate.name for estimate in result.estimates}
     for rate, since in found_changes(result).items():
-        name = CHANGED_BY[rate][0]
-        touched = [*GROWTH_MEASURES, *CHANGED_BY[rate]]
-        yield history_caution(_WORDS[name], since, result.get(name), result.get(name + NOW), touched)
+        names = CHANGED_BY.get(rate, ())
+        name = next((name for name in names if name in given), "lambda")
+        yield history_caution(
+            _WORDS[name], since, result.get(name), result.get(name + NOW), [*GROWTH_MEASURES, *names]
+        )
 
 
 def _recruitment(life: LifeCycleFit, quantities: LifeQuantities, ridge: Ridge) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The life cycle's estimates and tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,13 @@ from demogdb.estimators.life_cycle.averaging import changes_of, sampling_spread
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, LifeCells
 from demogdb.estimators.life_cycle.choosing import ChosenLifeCycle, chosen_model, given_models
 from demogdb.estimators.life_cycle.doubts import OF_BIRTHS, doubts
+from demogdb.estimators.life_cycle.evidence import evidence_of
 from demogdb.estimators.life_cycle.intervals import Ridge, ridge_of
 from demogdb.estimators.life_cycle.model import LifeCycleFit
 from demogdb.estimators.life_cycle.noticing import Noticing, from_repeats
 from demogdb.estimators.life_cycle.quantities import NAMES, LifeQuantities
-from demogdb.estimators.life_cycle.sample import take_sample
+from demogdb.estimators.life_cycle.sample import STATES, take_sample
+from demogdb.estimators.projection.contributions import with_contributions
 from demogdb.estimators.resight.histories import (
     occasion_times,
     read_histories,
@@ -72,7 +75,7 @@ def life_cycle(
     learned_late: the births learned only later whose mother had been seen that season, and had not.
     yearlings: the young seen at age 1 that were known from their birth, and that were not.
     """
-    read = read_histories(histories, {"B": "breeder", "N": "non-breeder"})
+    read = read_histories(histories, STATES)
     require_resightings(read)
     times = occasion_times(intervals, read.events.shape[1])
     if "recovered" in read.animals and read.animals["recovered"].notna().any():
@@ -117,6 +120,12 @@ def _result(choice: ChosenLifeCycle, litter: float, litter_error: float) -> Resu
     if c_hat > 1:
         warnings.append(f"Intervals are widened for a c-hat of {c_hat:.3g}.")
     result = Result(estimates, tables, [*warnings, *life.cells.sample.notes], list(_ASSUMPTIONS))
+    if quantities.whole:
+        evidence = evidence_of(choice, quantities, ridge, whole, old_age, tables["transitions"])
+        result = replace(result, tables=tables | evidence.tables())
+        result = with_contributions(
+            result, evidence.seasons[:-1], *evidence.stages.tallies(evidence.drawn_shifts())
+        )
     faults = misfit(life.tests, c_hat, "Try other formulas, such as by site with `estimate multistate`.")
     return result.warned(
         *doubts(life, quantities, ridge, result),
@@ -136,6 +145,9 @@ def _about(choice: ChosenLifeCycle, quantities: LifeQuantities, litter_error: fl
         yield life.season_effects(name).estimate(NAMES[name], sigma)
     if quantities.whole and quantities.varying:
         yield Estimate("sigma_growth", quantities.sigma_growth)
+    slopes = life.coefficients(choice.c_hat).query("is_slope and term != 'old'")
+    for parameter, term, *numbers in slopes.drop(columns="is_slope").to_numpy():
+        yield Estimate(f"{parameter}_slope", *numbers, group=term)  # type: ignore[misc]
     if litter > 1:
         yield Estimate("litter", litter, litter * litter_error)
     yield Estimate("neg2loglik", life.neg2loglik)
@@ -164,6 +176,7 @@ def _tables(
     tables = {
         "rates": rates.assign(label=(rates["name"] + " " + rates["group"].fillna("")).str.strip()),
         "by_season": _by_season(life, found),
+        "coefficients": life.coefficients(choice.c_hat).drop(columns="is_slope"),
         "models": choice.tried,
         "model_fit": life.tests,
         "tuning": tuning.tuning_table(

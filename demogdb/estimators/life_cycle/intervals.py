@@ -35,6 +35,8 @@ class Ridge:
 
     point, covariance_root: the parameters at the mean share, and their errors across the ridge.
     recorded: the interval of the share. fullest: the parameters at the highest share that the data allow.
+    slopes: of the quantities at `point`. covariance_along: that of their moving along the ridge, and with
+    the size of litters.
     """
 
     shares: Floats
@@ -44,6 +46,8 @@ class Ridge:
     covariance_root: Floats
     recorded: tuple[float, float]
     fullest: Floats
+    slopes: Floats
+    covariance_along: Floats
 
     def at(self, share: float) -> Floats:
         return np.array([np.interp(share, self.shares, row) for row in self.along])
@@ -77,14 +81,19 @@ def ridge_of(life: LifeCycleFit, quantities: LifeQuantities, c_hat: float, litte
     root = preconditioner(information_across(life, life.point), _LEAST_CURVATURE)
     errors = slopes @ root
     se = np.sqrt(c_hat) * np.linalg.norm(errors, axis=1) * for_few_seasons(life.model, root, errors)
+    by_litter = 0 * centre
     if litter_error:
         larger = LifeQuantities(life, quantities.litter * np.exp(litter_error))
-        se = np.hypot(se, larger.values(point[:, None])[:, 0] - centre)
+        by_litter = larger.values(point[:, None])[:, 0] - centre
+    se = np.hypot(se, by_litter)
     along = np.array([np.interp(fine, shares, row) for row in values])
     spread = mixture([Spread.normal(column, se) for column in along.T], weights)
     least, most = np.exp(np.interp([0.025, 0.975], weights.cumsum(), fine))
     fullest = points[np.flatnonzero(deviances < _FAR_ENOUGH)[-1]]
-    return Ridge(fine, along, spread, point, np.sqrt(c_hat) * root, (least, most), fullest)
+    covariance = np.cov(along, aweights=weights, ddof=0) + np.outer(by_litter, by_litter)
+    return Ridge(
+        fine, along, spread, point, np.sqrt(c_hat) * root, (least, most), fullest, slopes, covariance
+    )
 
 
 def mean_age_limits(life: LifeCycleFit, quantities: LifeQuantities, c_hat: float) -> Floats:

@@ -14,6 +14,7 @@ from demogdb.estimators.hidden_markov.arrays import Numbers, distinct_rows, jaco
 from demogdb.estimators.life_cycle.cells import OF_ANIMALS, OLDEST
 from demogdb.estimators.life_cycle.demography import AGES, LifeRates, with_old_age
 from demogdb.estimators.life_cycle.model import LifeCycleFit
+from demogdb.estimators.life_cycle.sample import FEWEST_RECRUITS
 
 NAMES = {
     "phi": "survival",
@@ -25,7 +26,6 @@ NAMES = {
     "recovery": "recovery",
 }
 GROWTH_MEASURES = ("lambda", "stochastic_lambda", "r0", "generation_time", "mean_age_of_mothers")
-FEWEST_RECRUITS = 5
 _CHANCES = (*NAMES.values(), "adult_survival", "first_year_survival")
 _OF_LIFE = ("phi", "recruit", "breed")
 
@@ -37,7 +37,7 @@ class LifeQuantities:
         self.life, self.litter = life, litter
         sample = life.cells.sample
         recruited = sample.recruits >= FEWEST_RECRUITS
-        self.whole = recruited and sample.from_birth
+        self.whole = sample.is_whole
         self.varying = [name for name in life.model.sigmas if name in _OF_LIFE]
         given = dict.fromkeys(GROWTH_MEASURES, self.whole) | {
             "stochastic_lambda": self.whole and bool(self.varying),

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.core.tuning import BIRTHS_A_CLASS, BIRTHS_IN_LAST_CLASS, EARLIER_RECRUITS
-from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, Histories
+from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, Histories, read_histories
 
 Labels = NDArray[np.str_]
 
@@ -23,6 +24,8 @@ _FEW_UNSEXED = 0.03
 _FEWEST_DEATHS = 10
 _FEWEST_AT_BIRTH = 10
 _MOST_CLASSES = 6
+FEWEST_RECRUITS = 5
+STATES = {"B": "breeder", "N": "non-breeder"}
 
 
 def quantile(values: Ints, counts: Floats, share: float) -> int:
@@ -79,6 +82,11 @@ class FollowedFemales:
         watched = self.young & (self.age == 0) & (self.histories.end > self.histories.first)
         return bool(self.histories.counts[watched].sum() >= _FEWEST_AT_BIRTH)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether enough were followed from birth to their own young to give a growth rate."""
+        return self.recruits >= FEWEST_RECRUITS and self.from_birth
+
     @cached_property
     def oldest_followed(self) -> int:
         """The greatest age at which any of those that entered young was seen."""
@@ -129,6 +137,10 @@ class FollowedFemales:
     @property
     def unaged_share(self) -> float:
         return float(self.mother_seasons[np.isnan(self.age)].sum() / self.mother_seasons.sum())
+
+
+def follows_whole_lives(histories: pd.DataFrame) -> bool:
+    return take_sample(read_histories(histories, STATES)).is_whole
 
 
 def take_sample(histories: Histories) -> FollowedFemales:

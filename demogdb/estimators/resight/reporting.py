@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Caution
-from demogdb.common.result import Z_95, Estimate, Floats, Result
+from demogdb.common.result import Estimate, Floats, Result
 from demogdb.common.spans import listed
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.core.choosing import Comparison
-from demogdb.estimators.hidden_markov.fitting import Fit, Peak
+from demogdb.estimators.hidden_markov.fitting import Peak
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, misfit, overdispersion
 from demogdb.estimators.resight.histories import UNCERTAIN
 from demogdb.estimators.resight.intervals import RealEstimates, confidence_intervals
@@ -91,7 +91,7 @@ def analyse(
     shown = pd.concat([rates, every[every["parameter"].isin(LONG_RUN)]])
     shown = shown[(shown["parameter"] != "mean_survival") | shown["group"].isna()]
 
-    coefficients = _coefficients(best, c_hat)
+    coefficients = best.coefficients(c_hat).replace({"parameter": {"phi": _name(study, "phi")}})
     slopes = coefficients[coefficients.pop("is_slope")]
     slopes = slopes.assign(parameter=slopes["parameter"] + "_slope", group=slopes["term"])
     criterion = "aicc" if c_hat == 1 else "qaicc"
@@ -207,25 +207,6 @@ def _long_run(study: ResightCells, every: pd.DataFrame, errors: Floats) -> pd.Da
     links = pd.DataFrame(correlations, index=rows.index).add_prefix("r")
     table = pd.concat([rows[["parameter", "sex"]], pd.DataFrame(ages), rows[_NUMBERS], links], axis=1)
     return table.reset_index(drop=True)
-
-
-def _coefficients(fit: Fit[StudyModel], c_hat: float) -> pd.DataFrame:
-    """On the logit scale. One that is infinite or confounded is left blank."""
-    parts = []
-    for parameter, design in fit.model.designs.items():
-        convert, start = design.coefficients, fit.model.parts[parameter].start
-        part = slice(start, start + len(design.columns))
-        unidentified = np.linalg.norm(convert @ fit.flat[part], axis=1) > 1e-3 * np.linalg.norm(
-            convert, axis=1
-        )
-        value = np.where(unidentified, np.nan, convert @ fit.point[part])
-        se = np.where(
-            unidentified, np.nan, np.sqrt(c_hat) * np.linalg.norm(convert @ fit.covariance_root[part], axis=1)
-        )
-        numbers = dict(zip(_NUMBERS, (value, se, value - Z_95 * se, value + Z_95 * se), strict=True))
-        labels = {"parameter": _name(fit.model.study, parameter), "term": design.columns}
-        parts.append(pd.DataFrame({**labels, **numbers, "is_slope": design.is_slope}))
-    return pd.concat(parts, ignore_index=True)
 
 
 def _cautions(study: ResightCells, rates: pd.DataFrame) -> Iterator[str]:

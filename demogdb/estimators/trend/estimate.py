@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Estimate, Floats, Result
-from demogdb.estimators.core.averaging import Spread, mixture
+from demogdb.estimators.core.averaging import Spread
 from demogdb.estimators.core.trajectory import RandomWalk, Trajectory, with_trajectory
 from demogdb.estimators.trend.counts import Counts, read_counts
-from demogdb.estimators.trend.sites import Sites, separate_sites
+from demogdb.estimators.trend.sites import Sites, SiteTotals, separate_sites
 
 _ASSUMPTIONS = [
     "The share of the animals that is counted has no trend of its own, beyond the methods and conditions "
@@ -33,24 +33,16 @@ def trend(
     counts, warnings = read_counts(table)
     if exact:
         counts = replace(counts, stated_variance=0 * counts.counts)
-    sites = Sites(counts)
-    totals, surveyed, years = sites.totals(), counts.counted.any(axis=0), sites.years
-    both = np.ix_(surveyed, surveyed)
-    observed = Trajectory(
-        counts.seasons[surveyed],
-        years[surveyed],
-        totals.logs[surveyed],
-        totals.covariance[both],
-        counted,
-        False,
-    )
-    walk = RandomWalk(observed, years, np.asarray(sites.unstated[:, surveyed].any(axis=0), float))
+    walk, totals = walk_of(counts, counted)
+    observed, years, surveyed = walk.observed, walk.times, counts.counted.any(axis=0)
     accounts = walk.with_events()
     posterior = accounts.moments()
     every = Trajectory(
         counts.seasons, years, walk.centre + posterior.mean[:-1], posterior.covariance[:-1, :-1]
     )
-    trajectory = replace(observed, logs=every.logs[surveyed], covariance=every.covariance[both])
+    trajectory = replace(
+        observed, logs=every.logs[surveyed], covariance=every.covariance[np.ix_(surveyed, surveyed)]
+    )
 
     growth, variation = _on_average(walk, (every.logs[-1] - every.logs[0]) / years[-1], totals.error)
     fitted = every.logs + np.log(totals.shares)
@@ -73,6 +65,17 @@ def trend(
     return with_trajectory(result, trajectory, (accounts, years))
 
 
+def walk_of(counts: Counts, counted: str) -> tuple[RandomWalk, SiteTotals]:
+    """The sites' totals, as observations of a walk through every season."""
+    sites = Sites(counts)
+    totals, surveyed, years = sites.totals(), counts.counted.any(axis=0), sites.years
+    covariance = totals.covariance[np.ix_(surveyed, surveyed)]
+    observed = Trajectory(
+        counts.seasons[surveyed], years[surveyed], totals.logs[surveyed], covariance, counted, False
+    )
+    return RandomWalk(observed, years, np.asarray(sites.unstated[:, surveyed].any(axis=0), float)), totals
+
+
 def _exponential(name: str, logs: Spread, groups: Sequence[str | None] = (None,)) -> list[Estimate]:
     rows = zip(*np.broadcast_arrays(*logs), groups, strict=True)
     return [
@@ -83,22 +86,20 @@ def _exponential(name: str, logs: Spread, groups: Sequence[str | None] = (None,)
 
 def _on_average(walk: RandomWalk, log_growth: float, known_error: float) -> tuple[Spread, list[Estimate]]:
     """Under one drift for the whole study: that growth with the drift's interval, and the two SDs."""
-    real, error, prior = walk.grid(40)
-    posterior = walk.accounts(real, error, prior).moments()
-    drifts = map(Spread.normal, posterior.means[:, -1:], np.sqrt(posterior.covariances[:, -1, -1:].clip(0)))
-    drift = mixture(list(drifts), posterior.weights)
+    real, error, _ = walk.grid(40)
+    drift, weights = walk.drift(40)
 
     def cost(sds: Floats) -> float:
         return -float(walk.accounts(walk.scale * sds[:1], walk.scale * sds[1:], np.ones(1)).log_likelihood[0])
 
-    start = np.array([real, error]) @ posterior.weights / walk.scale
+    start = np.array([real, error]) @ weights / walk.scale
     bounds, options = [(0.01, None), (0, None if error.any() else 0)], {"eps": 1e-4}
     found = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=options).x  # type: ignore[call-overload]
     likeliest = walk.scale * np.where(found > 0.011, found, 0)
     counting, all_counting = (np.sqrt(sd**2 + round(known_error, 7)) for sd in (likeliest[1], error))
     variation = [
-        _sd("sigma", likeliest[0], real, posterior.weights),
-        _sd("counting_error", float(counting), all_counting, posterior.weights),
+        _sd("sigma", likeliest[0], real, weights),
+        _sd("counting_error", float(counting), all_counting, weights),
     ]
     return drift.moved(log_growth - drift.value), variation
 

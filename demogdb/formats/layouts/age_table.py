@@ -15,12 +15,12 @@ FIELDS = Fields(
     required=(("age", "age_at_first_birth"), (*_COUNTS, "birth_rate", "survivorship", "age_at_first_birth")),
     across="n",
     synonyms={
-        "age": "x ageclass agegroup",
+        "age": "x ageclass agegroup motherage",
         "season": "year",
         "n": "nx females nfemales samplesize number count frequency freq observed",
         "reproductive": "tx withyoung withpup pregnant breeding nreproductive",
         "mature": "nmature",
-        "births": "pups calves",
+        "births": "pups calves fledglings",
         "deaths": "dx dead",
         "birth_rate": "fecundity",
         "survivorship": "lx",
@@ -58,7 +58,21 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
         survivorship=rows.number("survivorship", count=_in_thousands(rows)),
         attributes=rows.attributes(),
     )
-    return {"age_classes": frame}
+    return {"age_classes": _from_broods(rows, frame)}
+
+
+def _from_broods(rows: Rows, frame: pd.DataFrame) -> pd.DataFrame:
+    """With births, no `n`, and the same age again and again, each row is one female's season."""
+    keys = [name for name in frame if name not in ("row", "births")]
+    if "births" not in frame or set(keys) & set(_COUNTS) or not frame.duplicated(keys).any():
+        return frame
+    rows.notes.append(
+        "There is no n and ages repeat, so each row is read as one female in one season. Females that had "
+        "no young must be among them, with a 0."
+    )
+    broods = frame.assign(bred=frame["births"] > 0).groupby(keys, dropna=False, observed=True, sort=False)
+    totals = {"n": ("births", "count"), "reproductive": ("bred", "sum"), "births": ("births", "sum")}
+    return broods.agg(row=("row", "first"), **totals).astype(dict.fromkeys(totals, float)).reset_index()
 
 
 def _in_thousands(rows: Rows) -> bool:

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from demogdb.common.vocabulary import METHOD_NAMES
+from demogdb.common.vocabulary import COUNTED, METHOD_NAMES
 from demogdb.formats.doubts import Doubt, Question
 from demogdb.formats.layouts import common
+from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import Fields
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    ("count", *common.WHEN, "site", "se", "cv", "method"),
+    ("count", *common.WHEN, "site", "se", "cv", "method", "counted"),
     required=(("count",), common.SOME_TIME),
     synonyms={"site": "region area haulout", "se": "stderr stderror standarderror"},
     only={
@@ -19,6 +20,17 @@ FIELDS = Fields(
     },
     across="count",
 )
+_COUNTED_WORDS = {name: name for name in COUNTED} | {
+    word: name
+    for name, words in {
+        "all": "total",
+        "young": "pup pups calf calves cub cubs",
+        "non-young": "non-pup non-pups nonpup nonpups non-calves",
+        "adults": "adult",
+        "females": "female",
+    }.items()
+    for word in words.split()
+}
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
@@ -32,6 +44,7 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
     common.require_time(rows, times)
     if "method" in rows:
         rows.extra["method"] = rows.text("method")
+    _read_counted(rows)
     frame = rows.frame(
         counted,
         **times,
@@ -45,7 +58,7 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
     keys = [name for name in ("date", "season", "site") if name in frame]
     if (
         keys
-        and "method" not in rows
+        and not {"method", "counted"} & set(rows.columns)
         and "site" not in (*rows.columns, *rows.declined)
         and frame.duplicated(keys).any()
     ):
@@ -63,3 +76,13 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
             )
         )
     return {"counts": frame}
+
+
+def _read_counted(rows: Rows) -> None:
+    """`--counted` serves the rows that do not say for themselves."""
+    if not any(values.meaning_of(text, _COUNTED_WORDS) for text in rows.distinct(["counted"])):
+        rows.keep_if("counted", lambda _: False)
+    counted = rows.words("counted", _COUNTED_WORDS).astype(object)
+    counted = counted.where(counted.notna(), rows.options.counted)
+    if counted.notna().any():
+        rows.extra["counted"] = counted.astype("category")

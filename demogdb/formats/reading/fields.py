@@ -53,7 +53,7 @@ _SUGGESTIVE = {
 }
 _NEVER_HINTED = (
     *("year", "month", "day", "season", "name", "tag", "n", "doubtful", "time", "occasion", "detected"),
-    *("believed_death", "age_origin", "first_season", "first_births", "age_at_first_birth"),
+    *("believed_death", "age_origin", "first_season", "counted", "first_births", "age_at_first_birth"),
 )
 _TAG = "tag(?:id|no|number)?"
 TAG_COLUMNS = rf"(?:left|right|[lr]|old|new|first|second|pit|flipper){_TAG}\d?|{_TAG}(?:\d|left|right|[lr])"

@@ -1,7 +1,7 @@
 """Which quantities a study should give as sound. It is decided from the settings, never from a result."""
 
 from demogdb.simulation.vital_rates import vital_rates
-from scripts.verification.whole_path.studies import EVENTS, Drawn
+from scripts.verification.whole_path.studies import EVENTS, PLANTED, Drawn
 
 _LIFE_CYCLE = ("lambda", "adult_survival", "first_year_survival", "natality", "first_birth", "birth_interval")
 _GROWTH = ("realized_growth", "recent_growth")
@@ -18,7 +18,7 @@ _CAN_SHOW = {
 }
 
 # The methods model every other fault. To these, doubt is a right answer.
-_FAULTS_NOT_MODELLED = {"uneven detection", "mistyped date", "breeds elsewhere"}
+_FAULTS_NOT_MODELLED = {"uneven detection", "mistyped date", "breeds elsewhere", *PLANTED}
 
 _STATIONARY_WITHIN = 0.005
 
@@ -34,6 +34,11 @@ def quantities_met(drawn: Drawn) -> set[str]:
     if EVENTS & set(drawn.faults):
         # A life table assumes that the rates are steady.
         met -= {"life_expectancy", "longevity"}
+    if "late catalogue" in drawn.faults:
+        # No birth is recorded.
+        met = {"adult_survival", *_NUMBERS}
+    if "pup counts" in drawn.faults:
+        met |= set(_GROWTH)
     if "site dropped" in drawn.faults:
         # Nobody knows how many are at that site now.
         met.discard("abundance")

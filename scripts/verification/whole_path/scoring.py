@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 import demogdb
 from demogdb.cli.main import app
+from demogdb.common.vocabulary import Counted
 from demogdb.estimators.core.tuning import RECENT_YEARS
 from demogdb.report.headlines import Headline
 from demogdb.report.outlook import Outlook
@@ -53,7 +54,7 @@ def score(drawn: Drawn, keep: Path | None = None) -> list[Row]:
         except Exception as error:
             rows: list[Row] = [{"verdict": "failed", "reason": f"{type(error).__name__}: {error}"}]
         else:
-            rows = [_scored(headline, study) for headline in report.headlines]
+            rows = [scored(headline, study) for headline in report.headlines]
             rows += [_sentence(outlook, report, study) for outlook in report.outlooks]
             rows += [{"verdict": "failed", "method": f.method, "reason": f.message} for f in report.failures]
     absent = sorted(met - {row.get("quantity") for row in rows})
@@ -111,10 +112,13 @@ def _truth(headline: Headline, study: SimulatedStudy) -> Truth:
         span = headline.first_season, headline.season
     season = headline.season if headline.quantity == "abundance" or ", since " in label else None
     sites = tuple(re.findall(r"Site [A-Z]", label))
-    return Truth(study, season, headline.from_age, _whose(label), span, sites)
+    counted: Counted | None = None
+    if headline.method in ("trend", "integrated"):
+        counted = "young" if " of young" in label else "all"
+    return Truth(study, season, headline.from_age, _whose(label), span, sites, counted=counted)
 
 
-def _scored(headline: Headline, study: SimulatedStudy) -> Row:
+def scored(headline: Headline, study: SimulatedStudy) -> Row:
     """A mean rate may count a die-off, or leave it out as exceptional, so the nearer truth is taken."""
     truth = _truth(headline, study)
     ends = sorted(replace(truth, with_die_off=counts).of(headline.quantity) for counts in (False, True))
@@ -135,7 +139,7 @@ def _sentence(outlook: Outlook, report: Report, study: SimulatedStudy) -> Row:
         changes[name] = Truth(study, span=(first, last)).of("share_of_peak")
     row = {name: value for name, value in vars(outlook).items() if name in COLUMNS} | changes
     if basis is not None:
-        row |= {"truth": _scored(basis, study)["truth"], "method": basis.quantity}
+        row |= {"truth": scored(basis, study)["truth"], "method": basis.quantity}
     if "recent_growth" in lines and outlook.first_season is not None:
         whole = lines.get("realized_growth")
         earliest = max(last - RECENT_YEARS, (whole and whole.first_season) or 0)

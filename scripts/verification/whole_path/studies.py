@@ -20,6 +20,9 @@ _EVENTS = ("fall", "recovery", "ceiling", "die-off", *["none"] * 6)
 # The faults that are a change in the animals, and in the survey.
 EVENTS = {"recent change", *_EVENTS[:4]}
 SURVEY_CHANGES = {"site dropped", "site added", "new method", "drifting tides", "poor last survey"}
+# Counts beside the resightings, and the faults that should set the two in conflict.
+WITH_COUNTS = {"pup counts", "aerial estimates", "late catalogue"}
+PLANTED = {"immigration", "lost marks"}
 
 _TRAITS = (
     *("juvenile_hazard", "juvenile_decline", "constant_hazard", "senescent_hazard", "senescent_rise"),
@@ -87,7 +90,7 @@ class _Dice:
 def draw(seed: int, number: int, designs: tuple[str, ...] = (), *, events: bool = True) -> Drawn:
     """`designs` narrows the choice. A study of a given design is the same however it came to be chosen.
 
-    events: it may have those of `_events` too, which are drawn apart and leave the rest as it is.
+    events: it may have those of `_events` and `_counts_beside` too. They are drawn apart from the rest.
     """
     generator = np.random.default_rng([seed, number])
     names = [name for name in DESIGNS if name in designs or not designs]
@@ -105,6 +108,8 @@ def draw(seed: int, number: int, designs: tuple[str, ...] = (), *, events: bool 
             if events and design != "specimens":
                 later = _Dice(np.random.default_rng([seed, number, 1]))
                 _events(later, scenario, design)
+                later.generator = np.random.default_rng([seed, number, 2])
+                _counts_beside(later, design)
                 scenario, dice.faults = replace(scenario, **later.settings), dice.faults + later.faults
             return Drawn(seed, number, design, species, tuple(dice.faults), _sized(scenario, dice))
 
@@ -180,6 +185,29 @@ def _events(dice: _Dice, scenario: Scenario, design: str) -> None:
         dice.sometimes(
             0.05, "breeds elsewhere", breeds_elsewhere=dice.between(0.15, 0.35), other_detection=0.05
         )
+
+
+def _counts_beside(dice: _Dice, design: str) -> None:
+    error = {"count_cv": dice.between(0.03, 0.15), "unstated_error": dice.one_of(False, True)}
+    aerial = {"counted": "all", "count_cv": dice.between(0.1, 0.25), "count_every": dice.one_of(1, 2, 3)}
+    late = {"marked": 0, "learned_late": 0, "identified": dice.between(0.4, 0.9), "count_cv": 0.03}
+    if design == "rookery":
+        joined = dice.sometimes(0.5, "pup counts", counted="young", **error)
+    elif design == "photo-id" and dice.sometimes(0.15, "late catalogue", counted="young", **late):
+        return
+    else:
+        joined = design in ("photo-id", "mark-resight") and dice.sometimes(0.25, "aerial estimates", **aerial)
+    if (
+        joined
+        and design != "mark-resight"
+        and not dice.sometimes(0.08, "immigration", immigration=planted(dice.generator))
+    ):
+        dice.sometimes(0.08, "lost marks", lost_marks=planted(dice.generator))
+
+
+def planted(generator: np.random.Generator) -> float:
+    """The yearly size of a fault that counts should reveal."""
+    return round(0.04 + 0.06 * generator.random(), 3)
 
 
 def _census(dice: _Dice) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from demogdb.analyses.headlines import QUANTITIES
 from demogdb.common.result import Z_95
-from scripts.verification.whole_path.studies import DESIGNS, EVENTS, SURVEY_CHANGES
+from scripts.verification.whole_path.studies import DESIGNS, EVENTS, SURVEY_CHANGES, WITH_COUNTS
 
 HOLD_TARGET, SOUND_TARGET = 0.93, 0.90
 
@@ -53,7 +53,7 @@ def _line(name: str, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _table(header: list[str], lines: list[list[str]]) -> str:
+def markdown_table(header: list[str], lines: list[list[str]]) -> str:
     rule = "|---|" + "--:|" * (len(header) - 1)
     first, *rest = [f"| {' | '.join(cells)} |" for cells in (header, *lines)]
     return "\n".join([first, rule, *rest])
@@ -111,7 +111,7 @@ def _sentences(rows: pd.DataFrame) -> str:
         for name, outcome in sentence_scores(rows).items()
         if len(outcome)
     ]
-    return _table(["The first sentence", "Studies", "Share", "Target"], lines)
+    return markdown_table(["The first sentence", "Studies", "Share", "Target"], lines)
 
 
 def width_ratio(rows: pd.DataFrame) -> float:
@@ -129,7 +129,7 @@ def _widths(lines: pd.DataFrame, designs: list[str]) -> str:
     rates = lines[
         (lines["quantity"] == "lambda") & (lines["verdict"] == "sound") & ~_having(lines, {"die-off"})
     ]
-    return _table(
+    return markdown_table(
         ["Sound lambdas", "Number", "Width over what the errors warrant"],
         [
             [design, str(len(own)), f"{width_ratio(own):.2f}"]
@@ -144,7 +144,7 @@ def summarise(rows: pd.DataFrame) -> str:
     counts = studies["design"].value_counts()
     designs = [design for design in DESIGNS if design in counts]
     lines = rows[rows["quantity"].notna()]
-    kinds = {"With an event": EVENTS, "With a changed survey": SURVEY_CHANGES}
+    kinds = {"With an event": EVENTS, "With a changed survey": SURVEY_CHANGES, "With counts too": WITH_COUNTS}
     by_quantity = {name: own for name in QUANTITIES if len(own := lines[lines["quantity"] == name])}
     failed = rows[rows["verdict"] == "failed"].drop_duplicates(["seed", "study"])
     scores = [
@@ -166,10 +166,10 @@ def summarise(rows: pd.DataFrame) -> str:
         f"{studies['cpu_seconds'].sum() / 60:.1f} minutes of processor time. "
         f"An import or an analysis failed in {len(failed)}.",
         _sentences(rows),
-        _table([*header, "Left out"], scores),
+        markdown_table([*header, "Left out"], scores),
         _widths(lines, designs),
         "The share of studies that give a number, and in brackets the median width of the sound intervals. "
         "A width in percent is relative to the truth.",
-        _table(["Quantity", *designs], given),
+        markdown_table(["Quantity", *designs], given),
     ]
     return "\n\n".join(parts)

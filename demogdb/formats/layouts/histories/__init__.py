@@ -6,15 +6,17 @@ import pandas as pd
 from demogdb.formats.doubts import flag
 from demogdb.formats.layouts import common, individuals
 from demogdb.formats.layouts.histories import columns, strings
-from demogdb.formats.layouts.histories.matrix import Matrix
+from demogdb.formats.layouts.histories.matrix import ALIVE, Matrix
 from demogdb.formats.reading import limits
-from demogdb.formats.reading.fields import Fields
+from demogdb.formats.reading.fields import Fields, simplified
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    (*individuals.DETAILS, "ch", "freq", "first_season", "status", "site"),
+    (*individuals.DETAILS, "ch", "freq", "first_season", "status", "site", "age"),
     required=(("ch",),),
     synonyms={"id": "female"},
+    # A plain `age` beside a history is as often a class, numbered from 1, so it is read only when asked for.
+    only={"age": "ageatmarking ageatfirstcapture ageatfirstsighting initialage"},
     season_columns=True,
     further=individuals.FIELDS.further,
     lists=individuals.FIELDS.lists,
@@ -26,7 +28,11 @@ LARGEST_FREQUENCY = 200_000
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
     # These two are fields only so that --code can name them.
     rows.claimed -= {rows.columns.pop(name, None) for name in ("status", "site")}
-    animals = individuals.details(rows)
+    plain = [str(header) for header in rows.cells if simplified(str(header)) == "age"]
+    if plain and "age" in rows.codes and "age" not in rows:
+        rows.columns["age"] = plain[0]
+        rows.claim(plain[0], "age")
+    animals, age = individuals.details(rows), common.age(rows, stages=True) if "age" in rows else {}
     freq = rows.number("freq", whole=True, signed=True)
     if "freq" in rows:
         rows.require(~np.isnan(freq), "freq")
@@ -60,12 +66,15 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
     frame = pd.DataFrame({"row": rows.numbers, **{name: v for name, v in animals.items() if v is not None}})
     frame = frame.iloc[source].reset_index(drop=True)
     described = {"history": matrix.as_text()[source], "removed": freq[source] < 0}
+    described |= {name: np.asarray(values)[source] for name, values in age.items()}
     frame = frame.assign(
         **common.stand_ins(frame["id"], described | {n: frame.get(n) for n in ("sex", "birth", "attributes")})
     )
     each, header_row = Matrix(matrix.cells[source], matrix.kinds, matrix.when), rows.table.header_row
-    return {
-        "individuals": frame,
-        "sightings": each.sightings(frame, freq[source] < 0, header_row),
-        "effort": each.effort(header_row),
-    }
+    sightings = each.sightings(frame, freq[source] < 0, header_row)
+    if age:
+        marked = sightings[sightings["status"].isin(ALIVE)].drop_duplicates("id")["row"]
+        ages = pd.DataFrame({name: np.asarray(values) for name, values in age.items()}, rows.numbers)
+        sightings = sightings.join(ages.loc[marked].set_axis(marked.index))
+        sightings["age_is_minimum"] = sightings["age_is_minimum"].eq(True)
+    return {"individuals": frame, "sightings": sightings, "effort": each.effort(header_row)}
