@@ -25,6 +25,10 @@ def test_the_demo_runs_every_method_and_finds_the_published_and_true_values(fold
     truth = pd.read_csv(folder / "seeds" / "bay" / "truth.csv").set_index("name")["value"]
     growth = run["simulated-bay", "life-cycle"].get("lambda")
     assert growth.lower < truth["lambda"] < growth.upper
+    truth = pd.read_csv(folder / "seeds" / "island" / "truth.csv").set_index("name")["value"]
+    alone, joint = (run["simulated-island", method].get("lambda") for method in ("life-cycle", "integrated"))
+    assert joint.lower < truth["lambda"] < joint.upper
+    assert joint.upper - joint.lower < (alone.upper - alone.lower) / 2
     assert "simulated-pod" in (folder / "report.html").read_text(encoding="utf-8")
 
 

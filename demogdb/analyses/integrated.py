@@ -25,6 +25,7 @@ from demogdb.estimators.core.now import RECENT_CHANGE
 from demogdb.estimators.integrated.by_age import rates_by_age
 from demogdb.estimators.integrated.entries import with_counted_young
 from demogdb.estimators.integrated.estimate import CONFLICT, integrate, read_series
+from demogdb.estimators.life_cycle.estimate import ASSUMPTIONS
 from demogdb.estimators.life_cycle.sample import follows_whole_lives
 from demogdb.estimators.projection import evidence
 from demogdb.query.ages import age_table
@@ -35,6 +36,8 @@ from demogdb.query.sites import note_dropped_sites
 
 # What the counts are joined to.
 _LIFE_CYCLE, _BY_AGE, _ENTRIES = "life-cycle", "by-age", "entries"
+# Counts of these, with a stated error, are estimates of how many animals there are.
+_OF_THE_STOCK = ("all", "non-young")
 _COUNTS = "counts of "
 # The counts show old age as it is, and have their own account of a change.
 _WEIGHED_AFRESH = ("old-age-unseen", RECENT_CHANGE)
@@ -75,7 +78,7 @@ def _gather(sources: Sources, settings: IntegratedSettings) -> Inputs:
     stated = series[first][["se", "cv"]].notna().any(axis=1).all()
     facts: dict[str, Any] = {
         "counted": settings.naming(first, series[first]),
-        "is_total": bool(first and stated and not settings.index and not settings.site),
+        "is_total": bool(first in _OF_THE_STOCK and stated and not settings.index and not settings.site),
         "series": list(dict.fromkeys(kind or "all" for kind in series)),
     }
     counts = {_COUNTS + (kind or "all"): table for kind, table in reversed(series.items())}
@@ -177,7 +180,7 @@ def _estimate(inputs: Inputs, settings: IntegratedSettings) -> Result:
 def _rates(inputs: Inputs, settings: IntegratedSettings, counted_growth: float) -> Result:
     tables = inputs.tables
     if settings.life_cycle_run is not None:
-        return Result([], tables)
+        return Result([], tables, assumptions=ASSUMPTIONS)
     if inputs.facts["basis"] == _LIFE_CYCLE:
         life = life_cycle.estimate(inputs, settings)
         return replace(life, warnings=list(_carried(life)))

@@ -103,6 +103,7 @@ class SimulatedSurveys:
         """When the young of the year would be met, if chosen for marking."""
         newborn = (
             (self.animals.age == 0)
+            & self.animals.alive
             & self.surveyed
             & self.in_view[self.animals.mother]
             & (self.scenario.design != "mark-resight")

@@ -3,6 +3,7 @@
 import shutil
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,9 +55,13 @@ def with_masses() -> pd.DataFrame:
 
 def _costs(folder: Path, females: int) -> dict[str, Cost]:
     folder.mkdir()
-    write_study(run_study(Scenario(design="photo-id", females=females, seasons=20, marked=1, seed=1)), folder)
+    # The sites grow with the animals, and so do the counts.
+    counts: dict[str, Any] = {"counted": "all", "sites": 2 * females // _FEMALES}
+    write_study(
+        run_study(Scenario(design="photo-id", females=females, seasons=20, marked=1, **counts)), folder
+    )
     with Database(folder / "study.sqlite", create=True) as database:
-        for layout in ("individuals", "sightings"):
+        for layout in ("individuals", "sightings", "counts"):
             database.import_file(layout, folder / f"{layout}.csv", "p")
 
     def cost(call: str) -> Cost:
@@ -67,6 +72,7 @@ def _costs(folder: Path, females: int) -> dict[str, Cost]:
     return {
         "life-cycle": cost("'life-cycle', 'p', phi='stage'"),
         "abundance": cost("'abundance', 'p', p='time'"),
+        "integrated": cost("'integrated', 'p', phi='stage'"),
     }
 
 

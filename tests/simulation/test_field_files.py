@@ -33,7 +33,7 @@ def imported(cli, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("study", ["rookery", "pod", "bay", "colony"])
+@pytest.mark.parametrize("study", ["rookery", "pod", "bay", "colony", "island"])
 def test_the_recorded_commands_still_make_the_seeds(cli, tmp_path, study):
     (in_readme,) = arguments(rf"demogdb simulate seeds/{study}(.*)", SEEDS / "README.md")
     (beside_files,) = arguments(r"demogdb simulate FOLDER(.*)", SEEDS / study / "commands.txt")

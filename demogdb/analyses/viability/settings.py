@@ -11,7 +11,7 @@ from demogdb.estimators.assessment.viability import DEFAULT_PATHS, DEFAULT_YEARS
 @dataclass(frozen=True)
 class ViabilitySettings(StockSettings):
     growth_run: int | None = option(
-        None, "Take the rates from this growth or life-cycle run.", metavar="RUN", refers_to="run"
+        None, "Take the rates from this growth, life-cycle or integrated run.", metavar="RUN", refers_to="run"
     )
     matrices: str | None = option(
         None,

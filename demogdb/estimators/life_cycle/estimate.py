@@ -32,7 +32,7 @@ from demogdb.estimators.resight.histories import (
 )
 
 _OF_NOW = ("lambda", "adult_survival", "first_year_survival", "natality", "birth_interval")
-_ASSUMPTIONS = [
+ASSUMPTIONS = [
     "Survival is apparent: a female that leaves for good, or loses her mark, counts as dead, and "
     "immigrants add nothing.",
     "Half of the young are female, and a female's young are counted at the age at which young are first "
@@ -119,7 +119,7 @@ def _result(choice: ChosenLifeCycle, litter: float, litter_error: float) -> Resu
     warnings = [f"The model chosen is {life.model.name}."] if len(choice.tried) > 1 else []
     if c_hat > 1:
         warnings.append(f"Intervals are widened for a c-hat of {c_hat:.3g}.")
-    result = Result(estimates, tables, [*warnings, *life.cells.sample.notes], list(_ASSUMPTIONS))
+    result = Result(estimates, tables, [*warnings, *life.cells.sample.notes], list(ASSUMPTIONS))
     if quantities.whole:
         evidence = evidence_of(choice, quantities, ridge, whole, old_age, tables["transitions"])
         result = replace(result, tables=tables | evidence.tables())
