@@ -63,7 +63,8 @@ def test_a_study_is_fixed_by_its_seed_and_number():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_only_faults_that_no_method_models_excuse_a_study(design):
     for drawn in (draw(2, number, (design,)) for number in range(3)):
-        excused = bool({"uneven detection", "mistyped date", "breeds elsewhere"} & set(drawn.faults))
+        unmodelled = {"uneven detection", "mistyped date", "breeds elsewhere", "immigration", "lost marks"}
+        excused = bool(unmodelled & set(drawn.faults))
         assert bool(quantities_met(drawn)) != excused
 
 
