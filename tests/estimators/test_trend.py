@@ -143,6 +143,9 @@ def test_surveys_that_drift_to_higher_tides_are_no_decline(db):
     [
         (series([200, 210, 205, 220, 2150]), "odd-counts"),
         (series([200, 210, 0, 220, 215]), "zero-counts"),
+        (series([30, 28, 3, 33, 31]), "odd-counts"),
+        (series([200, 0, 0, 0, 215, 220]), "zero-counts"),
+        (series([9, 6, 4, 2, 0, 1]), "zero-counts"),
         (pd.concat([series([200, 210, 205, 220]), series([20, 22, 25, 27])]), "unlike-counts"),
         (pd.concat([series([190], 1985), series([200, 210, 205, 220], 2015)]), "lone-count"),
         (
@@ -153,6 +156,13 @@ def test_surveys_that_drift_to_higher_tides_are_no_decline(db):
 )
 def test_counts_that_look_wrong_are_doubtful(table, code):
     assert code in [caution.code for caution in trend(table).cautions if caution.severity == "doubtful"]
+
+
+@pytest.mark.parametrize("low", [0, 1])
+def test_a_small_count_that_chance_explains_casts_no_doubt(low):
+    table = pd.concat([series([7, 12, 8, 9, 8, 6], site="A"), series([6, 8, low, 7, 8, 4], site="B")])
+    run = trend(table)
+    assert not [caution.code for caution in run.cautions if caution.severity]
 
 
 def test_too_few_counts_get_no_number(db, write):

@@ -18,7 +18,8 @@ FEWEST_SEASONS = 4
 _LONGEST_SPAN = 300
 # Ratios past which counts of one site look like counts of different things.
 _UNLIKE_IN_SEASON, _UNLIKE_NEIGHBOURS = 2.0, 5.0
-_SMALL_COUNT = 20
+# Standard errors. Chance parts two counts by more in under one in a million pairs, if they are Poisson.
+_BEYOND_CHANCE = 5.0
 _UNNAMED = "(no site)"
 
 
@@ -90,7 +91,7 @@ def read_counts(table: pd.DataFrame) -> tuple[Counts, list[str]]:
     conditions = by_cell_conditions[number.fillna(0).to_numpy(dtype=np.int64)]
     wide = count.to_numpy(dtype=float), variance.to_numpy(dtype=float)
     counts = Counts(list(count.index), every, *wide, conditions, surveys.terms, effects, covariance)
-    return counts, [*notes, *_zeros(counts), *_spikes(cells["count"]), *_lone_ends(counts)]
+    return counts, [*notes, *_zeros(cells["count"]), *_spikes(cells["count"]), *_lone_ends(counts)]
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
@@ -144,13 +145,29 @@ def _new_methods(rows: pd.DataFrame, conditions: pd.DataFrame) -> list[str]:
     return [Caution("methods-apart", "doubtful", told, remedy, ["change", "regression_growth"])]
 
 
-def _zeros(counts: Counts) -> list[str]:
-    empty = counts.counts == 0
+def _beside(counts: "pd.Series[float]") -> pd.DataFrame:
+    """The same site's counts before and after each."""
+    by_site = counts.groupby("site")
+    return pd.concat([by_site.shift(1), by_site.shift(-1)], axis=1)
+
+
+def _beyond_chance(one: "pd.Series[float]", other: "pd.Series[float]") -> "pd.Series[bool]":
+    """A Poisson count's square root has a variance of 1/4, so the difference of two has 1/2."""
+    return (one**0.5 - other**0.5).abs() * 2**0.5 > _BEYOND_CHANCE
+
+
+def _zeros(counts: "pd.Series[float]") -> list[str]:
+    """A 0 among small counts is a count like any other, unless the whole season's total rests on it."""
+    empty = counts == 0
     if not empty.any():
         return []
-    size = np.nanmean(counts.counts, axis=1)
-    matters = size[empty.any(axis=1)].sum() > 0.1 * size.sum()
-    seasons = format_numbers(counts.seasons[empty.any(axis=0)])
+    size = counts.groupby("site").mean()
+    sudden = (empty & _beyond_chance(counts, _beside(counts).max(axis=1))).groupby("site").any()
+    made_up = COUNT_FOR_ZERO * empty.groupby("season").sum() > 0.1 * counts.groupby("season").sum()
+    # A season in which only a minor site was counted has its total from the others.
+    made_up &= counts.groupby("site").transform("mean").groupby("season").sum() > 0.1 * size.sum()
+    matters = size[sudden].sum() > 0.1 * size.sum() or made_up.any()
+    seasons = format_numbers(counts[empty].index.unique("season").sort_values())
     return [
         Caution(
             "zero-counts",
@@ -163,12 +180,11 @@ def _zeros(counts: Counts) -> list[str]:
 
 def _spikes(counts: "pd.Series[float]") -> list[str]:
     """Counts far above or far below those on both sides, or on the only side: a slipped digit, perhaps."""
-    by_site = counts.groupby("site")
-    around = pd.concat([by_site.shift(1), by_site.shift(-1)], axis=1)
+    around = _beside(counts)
     low, high = around.min(axis=1), around.max(axis=1)
     odd = (counts > _UNLIKE_NEIGHBOURS * high) | (counts * _UNLIKE_NEIGHBOURS < low)
-    change = (counts - around.mean(axis=1)).abs()
-    odd &= (counts > 0) & (change > max(_SMALL_COUNT, 0.1 * by_site.median().sum()))
+    odd &= (counts > 0) & _beyond_chance(counts, counts.clip(low, high))
+    odd &= (counts - around.mean(axis=1)).abs() > 0.1 * counts.groupby("site").median().sum()
     if not odd.any():
         return []
     named = ", ".join(
