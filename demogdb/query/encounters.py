@@ -182,10 +182,11 @@ def numbers_or_words(records: Records, text: "pd.Series[Any]") -> "pd.Series[Any
     """Numbers if every value is one, with a decimal point or an unambiguous decimal comma."""
     if text.dtype.kind == "f":
         return text
-    numbers = pd.to_numeric(text, errors="coerce")
-    with_commas = text.str.fullmatch(r"[-+]?\d+(,\d+)?") | text.isna()
+    digits = text.str.replace("\N{MINUS SIGN}", "-")
+    numbers = pd.to_numeric(digits, errors="coerce")
+    with_commas = digits.str.fullmatch(r"[-+]?\d+(,\d+)?") | text.isna()
     if with_commas.all() and text.str.contains(r",(?:\d{1,2}|\d{4,})$").any():
-        numbers = pd.to_numeric(text.str.replace(",", "."))
+        numbers = pd.to_numeric(digits.str.replace(",", "."))
     words = text[numbers.isna() & text.notna()]
     if words.empty:
         return numbers.astype(float)

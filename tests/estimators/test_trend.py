@@ -126,12 +126,14 @@ def test_a_better_method_of_counting_is_no_increase(db, overlap):
     assert run.get("change").upper < 1.4 or not overlap
 
 
-def test_surveys_that_drift_to_higher_tides_are_no_decline(db):
+@pytest.mark.parametrize(("minus", "point"), [("-", "."), ("\N{MINUS SIGN}", "."), ("\N{MINUS SIGN}", ",")])
+def test_surveys_that_drift_to_higher_tides_are_no_decline(db, minus, point):
     generator = np.random.default_rng(5)
     season = np.repeat(np.arange(15), 4)
     tide = (0.12 * season + generator.normal(0, 0.5, 60)).round(2)
     dates = [f"{2000 + year}-08-{10 + n % 4}" for n, year in enumerate(season)]
     counts = pd.DataFrame({"date": dates, "tide": tide, "count": noisy(800 * np.exp(-0.3 * tide), 0.05, 6)})
+    counts["tide"] = [str(metres).replace("-", minus).replace(".", point) for metres in tide]
     db.import_file("counts", counts, "p")
     change = db.estimate("trend", "p").get("change")
     assert 0.85 < change.lower < 1 < change.upper < 1.15
