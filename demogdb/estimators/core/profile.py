@@ -33,29 +33,34 @@ def profile_limits(
 
     The root of the deviance is nearly straight on a well chosen scale, so each limit is bracketed by
     extrapolating it, and then found by false position, until the root is within `tolerance` of 1.96.
+    A quantity that is held by a penalty falls short of its target, so targets and values are kept apart.
     """
     count = len(estimates)
     values, roots = np.column_stack([estimates, edges]), np.tile([0.0, np.inf], (count, 1))
-    points = np.tile(peak, (count, 2, 1))
+    tried, points = values.copy(), np.tile(peak, (count, 2, 1))
     limits, targets, rows = edges.astype(float), guesses.astype(float), np.flatnonzero(estimates != edges)
     for _ in range(_MOST_ROUNDS):
         if not len(rows):
             break
         outward = np.sign(edges - estimates)[rows]
         at_edge = outward * (targets - edges)[rows] >= 0
-        value, deviance, point = refit(rows, np.where(at_edge, edges[rows], targets[rows]), points[rows])
+        target = np.where(at_edge, edges[rows], targets[rows])
+        value, deviance, point = refit(rows, target, points[rows])
         root = np.sqrt(np.clip(deviance, 0, 100))
         side = (root > Z_95).astype(int)
-        values[rows, side], roots[rows, side], points[rows, side] = value, root, point
-        (inner, outer), (low, high) = values[rows].T, roots[rows].T
+        tried[rows, side], values[rows, side] = target, value
+        roots[rows, side], points[rows, side] = root, point
+        low, high = roots[rows].T
         bracketed, share = np.isfinite(high), (Z_95 - low) / (high - low)
         growth = np.minimum(Z_95 / np.maximum(root, 1e-9), _MOST_GROWTH)
         close = np.abs(root - Z_95) < tolerance
         onward = estimates[rows] + (value - estimates[rows]) * growth
-        limits[rows] = np.select([bracketed, close], [inner + share * (outer - inner), onward], edges[rows])
+        limits[rows] = np.select([bracketed, close], [_between(values[rows], share), onward], edges[rows])
         further = estimates[rows] + (targets - estimates)[rows] * growth * (1 + tolerance / 4)
-        targets[rows] = np.where(
-            bracketed, inner + share.clip(_MARGIN, 1 - _MARGIN) * (outer - inner), further
-        )
+        targets[rows] = np.where(bracketed, _between(tried[rows], share.clip(_MARGIN, 1 - _MARGIN)), further)
         rows = rows[~close & (bracketed | ~at_edge)]
     return limits
+
+
+def _between(brackets: Floats, share: Floats) -> Floats:
+    return brackets[:, 0] + share * (brackets[:, 1] - brackets[:, 0])

@@ -132,5 +132,5 @@ def _profiled(
     estimates, first = (
         angle(x.clip(0, 1)).clip(*edges[[0, -1]]) for x in (np.tile(values, 2), guesses.ravel())
     )
-    found = profile_limits(one_by_one(held_fit), fit.point, estimates, first, edges, 0.002)
+    found = profile_limits(one_by_one(held_fit), fit.point, estimates, first, edges, 0.01)
     return np.where(found == edges, edges > 1, np.sin(found) ** 2).reshape(2, -1)

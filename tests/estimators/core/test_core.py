@@ -28,6 +28,16 @@ def test_profile_limits_of_a_binomial_share_and_of_one_on_its_boundary():
     assert found == approx([*exact, np.exp(-3.841459 / 40), 1], abs=1e-4)
 
 
+def test_profile_limits_are_found_though_each_fit_falls_short_of_its_target():
+    def refit(_limit, target, start):
+        value = 0.4 * target
+        return value, np.expm1(value) ** 2, start
+
+    edges = np.array([9.0])
+    found = profile_limits(one_by_one(refit), np.zeros(1), np.zeros(1), np.array([4.0]), edges, 1e-3)
+    assert found == approx([np.log1p(1.959964)], abs=1e-3)
+
+
 def test_newtons_method_respects_bounds_and_held_coordinates():
     def surface(points, _rows):
         gap = points - [1, 2]
