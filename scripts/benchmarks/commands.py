@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import chdir
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from demogdb.common.resources import shipped_folder
 from demogdb.database import Database
@@ -74,7 +75,7 @@ def _prepare(path: Path, data: Path | None) -> None:
                     where="reg_0c=East",
                     code=[f"status:{code}={status}" for code, status in statuses.items()],
                 )
-            pups = {
+            pups: dict[str, Any] = {
                 "map": ["count=est.real", "se=se.real"],
                 "where": ["region=E GULF,C GULF,E ALEU", "year>=2000"],
             }
