@@ -10,7 +10,8 @@ import pandas as pd
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from demogdb.query.dates import record_bounds, record_seasons
+from demogdb.common.vocabulary import ALIVE
+from demogdb.query.dates import birth_dates, record_bounds, record_seasons
 from demogdb.query.records import Records
 from demogdb.store import schema
 from demogdb.store.frames import is_among, read_frame
@@ -125,7 +126,8 @@ class Evidence:
 
     def life_dates(self, column: str) -> pd.DataFrame:
         if column not in self._life_dates:
-            self._life_dates[column] = self._dated(self.lives.assign(date=self.lives[column], season=np.nan))
+            dates = birth_dates(self.lives) if column == "birth" else self.lives[column]
+            self._life_dates[column] = self._dated(self.lives.assign(date=dates, season=np.nan))
         return self._life_dates[column]
 
     def with_status(self, *statuses: str) -> pd.DataFrame:
@@ -133,7 +135,7 @@ class Evidence:
 
     @cached_property
     def alive(self) -> pd.DataFrame:
-        return self.with_status("seen", "pup", "no-pup")
+        return self.with_status(*ALIVE)
 
     @cached_property
     def births(self) -> pd.DataFrame:

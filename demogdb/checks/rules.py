@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.checks.evidence import SOURCE, Evidence, Flagged, together, wholly_after, wholly_before
+from demogdb.common.vocabulary import OLDER_YOUNG
 from demogdb.query.dates import seasons_of
 from demogdb.query.vanishing import outliving
 
@@ -75,7 +76,7 @@ def mothers(e: Evidence) -> Iterator[Flagged]:
         return rows[rows["animal"].isin(males["animal"])], males
 
     pregnant = e.specimens[e.specimens["pregnant"].fillna(False).astype(bool)]
-    with_pup = e.with_status("pup")
+    with_pup = e.with_status("pup", OLDER_YOUNG)
     for check, message, pair in (
         ("male-mother", "is recorded as male, and as the mother{young}", of_males(gave_birth)),
         (

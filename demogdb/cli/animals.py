@@ -82,6 +82,11 @@ def edit_animal(
     population: Population,
     sex: Annotated[str | None, typer.Option(metavar="female|male|unknown", help="The sex.")] = None,
     birth: Date = None,
+    earliest_birth: Date = None,
+    latest_birth: Date = None,
+    birth_estimated: Annotated[
+        str | None, typer.Option(metavar="yes|no", help="The birth is a guess, or lies between those two.")
+    ] = None,
     death: Date = None,
     mother: Annotated[str | None, typer.Option(metavar="ID", help="The mother, or none.")] = None,
     entry: Date = None,
@@ -99,7 +104,9 @@ def edit_animal(
     from demogdb.cli.output import show_revised
 
     dates = {"birth": birth, "death": death, "entry": entry, "exit": exit}
-    values = given({"sex": sex, "mother": mother, "dead": dead, "doubtful": doubtful, **dates})
+    dates |= {"earliest_birth": earliest_birth, "latest_birth": latest_birth}
+    answers = {"dead": dead, "doubtful": doubtful, "birth_estimated": birth_estimated}
+    values = given({"sex": sex, "mother": mother, **answers, **dates})
     database = open_database(ctx, author)
     show_revised(
         database.edit_animal(

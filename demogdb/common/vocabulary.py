@@ -2,7 +2,13 @@
 
 from typing import Literal
 
-DATE_COLUMNS = ("date", "birth", "death", "entry", "exit")
+DATE_COLUMNS = ("date", "birth", "death", "entry", "exit", "earliest_birth", "latest_birth")
+# With the young of an earlier season, and so with no birth in this one.
+OLDER_YOUNG = "older-young"
+ALIVE = ("seen", "no-pup", OLDER_YOUNG, "pup")
+SIDES = ("left", "right")
+# A sighting's `tags` are two, joined by the separator. Each is the number that was read, or one of these.
+TAG_SEPARATOR, TAG_ON, TAG_LOST, TAG_UNREAD = "|", "+", "-", "?"
 # What a column for the method of a count is called, in lower case and without spaces.
 METHOD_NAMES = (
     "method",

@@ -26,6 +26,7 @@ RECORD_TABLES = {
     "cohort-table": schema.cohort_totals,
     "doubts": schema.doubts,
 }
+_BOUNDS = ("earliest_birth", "latest_birth")
 
 
 def record_table(layout: str) -> sa.Table:
@@ -55,6 +56,9 @@ def edit_animal(
     stored = stored_values(change, table, values)
     if stored.get("mother_id") == animal:
         raise DemogdbError(f"{label} cannot be her own mother.")
+    if "birth" in stored and not {*_BOUNDS, "birth_estimated"} & set(stored):
+        # A birth that is given by itself is known.
+        stored |= dict.fromkeys((*_BOUNDS, "birth_estimated"))
     if "death" in stored:
         stored.setdefault("dead", stored["death"] is not None)
     if stored.get("dead") is False:

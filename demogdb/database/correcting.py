@@ -95,7 +95,10 @@ class Correcting(Opened):
         reason: str | None = None,
         **values: Any,
     ) -> Revised:
-        """Set `sex`, `birth`, `death`, `dead`, `mother`, `entry`, `exit` or `doubtful`. "none" clears one."""
+        """Set `sex`, `birth`, `death`, `dead`, `mother`, `entry`, `exit` or `doubtful`. "none" clears one.
+
+        A birth that is not known has `earliest_birth`, `latest_birth` or `birth_estimated`.
+        """
         from demogdb.curation.edits import edit_animal
 
         _require_some(values, attributes)

@@ -21,7 +21,9 @@ from demogdb.formats.doubts import Doubt, Question
 #                                      of two joined by a slash (2014/2017).
 #   season                             only where the file states it.
 #   sex                                female or male; unknown is NA.
-#   status                             pup, no-pup, seen, dead, not-seen, or unsurveyed (one animal's dot).
+#   status                             pup, no-pup, older-young, seen, dead, not-seen, or unsurveyed (a dot).
+#   young, tags, side                  how many she had; which two tags were on; left, right or both.
+#   last_age                           the end of a class of ages, whose `age` is then a minimum.
 #   away, removed                      seen away from the main site; taken out of the study at this capture.
 #   doubtful                           the file marks a value as uncertain (2013?).
 #   dead                               the animal is known to have died, even if the date is not.
@@ -34,17 +36,17 @@ from demogdb.formats.doubts import Doubt, Question
 COLUMNS = {
     "individuals": (
         *("id", "content", "tag", "name", "sex", "birth", "death", "dead", "mother", "entry", "exit"),
-        *("doubtful", "by_tag"),
+        *("doubtful", "by_tag", "earliest_birth", "latest_birth", "birth_estimated"),
     ),
     "sightings": (
         *("id", "date", "season", "status", "site", "away", "removed", "sex", "age", "age_is_minimum"),
-        *("doubtful", "time", "occasion"),
+        *("doubtful", "time", "occasion", "last_age", "young", "tags", "side"),
     ),
     "births": ("mother", "offspring", "date", "season", "count", "doubtful"),
-    "ages": ("id", "date", "season", "age", "age_is_minimum", "method", "doubtful"),
+    "ages": ("id", "date", "season", "age", "age_is_minimum", "last_age", "method", "doubtful"),
     "specimens": (
         *("id", "date", "season", "sex", "age", "age_is_minimum", "pregnant", "mature", "cause"),
-        "doubtful",
+        *("last_age", "doubtful"),
     ),
     "effort": ("season", "surveyed", "days", "implied", "occasions"),
     "counts": ("date", "season", "count", "site", "se", "cv", "doubtful"),
@@ -101,6 +103,7 @@ class Batch:
     doubts: list[Doubt] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
     wanted_codes: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     is_whole: bool = False
 
@@ -128,7 +131,8 @@ class Batch:
     @property
     def advice(self) -> str:
         wanted = " ".join(list(dict.fromkeys(self.wanted_codes))[:20])
-        return wanted and f"For the codes that were not recognised, start from: {wanted}"
+        coding = [f"For the codes that were not recognised, start from: {wanted}"] if wanted else []
+        return " ".join([*dict.fromkeys(self.remedies), *coding])
 
     def part_of(self, rows: Any) -> Any:
         """The position in `parts` of each row's file."""

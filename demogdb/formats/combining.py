@@ -41,6 +41,7 @@ def combined(batches: list[Batch]) -> Batch:
         whole.codes += batch.codes
         whole.questions += [question for question in batch.questions if question not in whole.questions]
         whole.wanted_codes += batch.wanted_codes
+        whole.remedies += batch.remedies
         counts.update(batch.counts)
         before += size
     for name, parts in frames.items():

@@ -183,6 +183,7 @@ def _read(layout: str, found: _Found, column_map: ColumnMap, season_start: int) 
         doubts=rows.doubts,
         questions=rows.questions,
         wanted_codes=rows.wanted_codes,
+        remedies=rows.remedies,
         counts=batch.counts | rows.counts,
     )
 

@@ -20,8 +20,8 @@ from demogdb.store.history import origins, parts_of, sources_of
 from demogdb.store.labels import PUBLIC_NAMES, ids_of
 from demogdb.store.revisions import Change, read_revisions
 
-# A file may give these for a sighting that is stored without them, so they never make it another one.
-REFINEMENTS = ("time", "occasion")
+# A file may give these for a record that is stored without them, so they never make it another one.
+REFINEMENTS = ("time", "occasion", "young", "tags", "side", "last_age")
 REUSED_TAG = " If a tag was used again after a death, give the later animal an id with a suffix, as in T1-2."
 
 

@@ -47,8 +47,7 @@ def new_events(
     others = others[makers(others).map(attempt.revisions["kind"]) != "edit"]
 
     alike = pair_up(rest, others, columns)
-    if table is schema.sightings:
-        plain = [name for name in columns if name not in REFINEMENTS]
+    if (plain := [name for name in columns if name not in REFINEMENTS]) != columns:
         alike = pd.concat([alike, pair_up(rest.drop(alike.index), others.drop(alike.to_numpy()), plain)])
     if not attempt.superseded:
         attempt.recognise_by_overlap(table, old.loc[pd.concat([matches, alike])], len(new))

@@ -21,7 +21,7 @@ Sample = Literal["age-table", "specimens", "ages", "individuals"]
 _UNAGED_THAT_MATTER = 0.005
 # Years before a study, past which a bare year of birth is not a record.
 _BEYOND_RECALL = 30
-_ANIMAL = ["age", "age_is_minimum", "sex"]
+_ANIMAL = ["age", "last_age", "age_is_minimum", "sex"]
 
 
 def aged_sample(
@@ -33,7 +33,7 @@ def aged_sample(
     causes: Sequence[str] = (),
     female_share: float = FEMALE_SHARE,
 ) -> pd.DataFrame:
-    """Distinct rows of age and age_is_minimum, with `weight` for animals or `last_age` and `n` for a table.
+    """Distinct rows of age, age_is_minimum and any last_age, with `weight` for animals or `n` for a table.
 
     `source` is standing or deaths, or None for whichever there is. Kinds of sample are never pooled, since
     they may hold the same animals: the first that has any is used unless `sample` names one.
@@ -68,7 +68,15 @@ def aged_sample(
         )
     animals = animals[aged].astype({"age": float, "age_is_minimum": bool})
     animals["weight"] = sex_weights(records, animals["sex"], sex, female_share)
-    return animals[animals["weight"] > 0].groupby(_ANIMAL[:2], as_index=False)[["weight"]].sum()
+    animals, keys = animals[animals["weight"] > 0], ["age", "age_is_minimum"]
+    if (ranged := animals["age_is_minimum"] & animals["last_age"].notna()).any():
+        records.note(f"Animals whose age is a range ({ranged.sum()}) count as being of any age within it.")
+        animals = animals.assign(
+            age_is_minimum=animals["age_is_minimum"] & ~ranged,
+            last_age=animals["last_age"].where(ranged, animals["age"]),
+        )
+        keys.append("last_age")
+    return animals.groupby(keys, as_index=False)[["weight"]].sum()
 
 
 def _age_table(records: Records, source: str | None) -> pd.DataFrame | None:
@@ -122,7 +130,7 @@ def _individuals(records: Records, source: str | None) -> pd.DataFrame:
     """The dead at their deaths, or the living in one season: more would count an animal again and again."""
     animals: pd.DataFrame = records.animals
     if animals["birth_season"].isna().all():
-        return animals.assign(age=np.nan)[_ANIMAL]
+        return animals.assign(age=np.nan, last_age=np.nan)[_ANIMAL]
     if source == "deaths" or (source is None and records.encounters.empty):
         dead = records.in_window(animals[animals["dead"]], "death_season")
         records.note(
@@ -134,7 +142,7 @@ def _individuals(records: Records, source: str | None) -> pd.DataFrame:
                 "`estimate mortality --from histories` allows for that.",
             )
         )
-        return dead.assign(age=dead["death_season"] - dead["birth_season"])[_ANIMAL]
+        return _aged_in(dead, dead["death_season"])
     seen = records.encounters
     season = seen["season"].max()
     living = animals[animals.index.isin(seen.loc[seen["season"] == season, "animal"])]
@@ -144,7 +152,12 @@ def _individuals(records: Records, source: str | None) -> pd.DataFrame:
             "--seasons."
         )
         _note_missing_old(records, living, season)
-    return living.assign(age=season - living["birth_season"])[_ANIMAL]
+    return _aged_in(living, season)
+
+
+def _aged_in(animals: pd.DataFrame, season: "pd.Series[float] | int") -> pd.DataFrame:
+    youngest, oldest = (season - animals[name] for name in ("birth_season", "birth_from"))
+    return animals.assign(age=youngest.mask((youngest < 0) & (oldest >= 0), 0), last_age=oldest)[_ANIMAL]
 
 
 def _note_missing_old(records: Records, living: pd.DataFrame, season: int) -> None:

@@ -67,6 +67,7 @@ def breeding_rows(
     dead = _examined(records, "pregnant")
     dead = dead.assign(
         age=dead["age"] + pregnancy_shift,
+        last_age=dead["last_age"] + pregnancy_shift,
         due=dead["season"] + pregnancy_shift,
         births=dead["pregnant"].astype(np.int64),
         weight=1,
@@ -85,8 +86,8 @@ def breeding_rows(
         )
     if first_births and not unavailable_after:
         _note_resting(records, dead)
-    columns = ["animal", "season", "due", "age", "age_is_minimum", "births", "weight"]
-    own = live.assign(due=live["season"])[columns]
+    columns = ["animal", "season", "due", "age", "last_age", "age_is_minimum", "births", "weight"]
+    own = live.assign(due=live["season"], last_age=np.nan)[columns]
     if len(dead):
         # A female seen alive and then examined counts once at that age.
         both = pd.concat([own, dead[columns]], ignore_index=True)
@@ -215,7 +216,7 @@ def _examined(records: Records, finding: str) -> pd.DataFrame:
             )
         )
     chosen: pd.DataFrame = specimens[female & recorded]
-    return chosen.assign(age=np.floor(chosen["age"]))
+    return chosen.assign(age=np.floor(chosen["age"]), last_age=np.floor(chosen["last_age"]))
 
 
 def _birth_seasons(records: Records) -> pd.DataFrame:
@@ -245,17 +246,35 @@ def _classed(records: Records, rows: pd.DataFrame, what: str) -> pd.DataFrame:
         records.note(f"{what} of unknown age are left out ({unaged}).")
     rows = rows[rows["age"].notna()]
     minimum = rows["age_is_minimum"].astype(bool)
-    start = rows["age"][~minimum].max() + 1
+    ranged = _in_classes(rows.reindex(columns=["age", "last_age"]), minimum)
+    last, minimum = rows["age"].mask(ranged, rows.get("last_age")), minimum & ~ranged
+    start = last[~minimum].max() + 1
     opened = minimum & (rows["age"] >= start) & (rows["age"][minimum] == start).any()
     if opened.any():
         records.note(f"{what} with only a minimum age form the open class {start:g}+ ({opened.sum()}).")
     if dropped := (minimum & ~opened).sum():
-        records.note(f"{what} with only a minimum age fit no age class and are left out ({dropped}).")
+        records.note(
+            f"{what} with a range or only a minimum age fit no age class and are left out ({dropped})."
+        )
     age = rows["age"].mask(opened, start)
-    classed: pd.DataFrame = rows.assign(age=age, last_age=age, open_ended=opened, n=rows.get("weight", 1))[
-        ~minimum | opened
-    ]
+    rows = rows.assign(age=age, last_age=last.mask(opened, start), open_ended=opened, n=rows.get("weight", 1))
+    classed: pd.DataFrame = rows[~minimum | opened]
     return classed
+
+
+def _in_classes(ages: pd.DataFrame, minimum: "pd.Series[bool]") -> "pd.Series[bool]":
+    """The ranges that are a table's own classes: each holds most of the females that could be of its ages.
+
+    Any other would be merged with the exact ages that it overlaps, and blur them.
+    """
+    ranged = minimum & ages["last_age"].notna()
+    if not ranged.any():
+        return ranged
+    spans = ages.assign(last_age=ages["last_age"].where(ranged, ages["age"]))[ranged | ~minimum]
+    sizes = spans.value_counts()
+    first, last = (sizes.index.get_level_values(end).to_numpy() for end in (0, 1))
+    overlapping = ((first[:, None] <= last) & (last[:, None] >= first)) @ sizes.to_numpy()
+    return ranged & pd.MultiIndex.from_frame(ages).isin(sizes.index[2 * sizes > overlapping])
 
 
 def _published(records: Records) -> pd.DataFrame:

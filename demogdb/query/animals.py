@@ -9,17 +9,19 @@ import pandas as pd
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Ints
 from demogdb.common.spans import listed
-from demogdb.query.dates import record_bounds, season_bounds, seasons_of
+from demogdb.query.dates import birth_dates, record_bounds, season_bounds, seasons_of
 from demogdb.query.sharing import shared
 from demogdb.query.stored import StoredRows
 from demogdb.store import schema
 
-KNOWN_BIRTH = "known birth"
+KNOWN_BIRTH, ESTIMATED_BIRTH = "known birth", "estimated birth"
 # In rising order of what they tell: the highest in a season stands for it.
 STATUSES = ("seen", "no-pup", "pup")
 SEASONS = 100_000
 # A life is not believed if it passes this age and is this many times as long as the next.
 _VERY_OLD, _LEAP = 90, 1.4
+# Its multiples, less their whole parts, fill 0 to 1 evenly however many there are.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Animals(StoredRows):
@@ -29,8 +31,9 @@ class Animals(StoredRows):
 
         id; sex (female, male or unknown); mother (an `animal`).
         birth, death, entry, exit: ISO dates at their own precision, each with a `*_season`.
-        birth_season may come from an age: `age_origin` is `known birth`, the ageing method, or `estimate`,
-        and with `age_is_minimum` the animal was born then or earlier.
+        birth_season may come from an age: `age_origin` is `known birth`, `estimated birth`, the ageing
+        method, or `estimate`. With `age_is_minimum` the animal was born then or earlier, and not before any
+        `birth_from`. An estimated `birth` is the range of its bounds; `stated_birth` is as it was given.
         dead: known to have died, perhaps at an unknown date. described: it has a row of its own in some file.
         birth_to, death_from, death_to: the ends of a date that may span seasons.
         too_long: its dates made an impossible life, so the one farther from the study is taken as unknown.
@@ -73,6 +76,7 @@ def resolve(records: Animals) -> pd.DataFrame:
     life = records.stored(schema.life_records).set_index("animal")
     frame = life.reindex(index)[["sex", "birth", "mother_id", "entry", "exit"]]
     frame = frame.rename(columns={"mother_id": "mother"})
+    frame["stated_birth"], frame["birth"] = frame["birth"], birth_dates(life)
     frame.insert(0, "id", labels.set_index("individual_id")["label"])
     frame["described"] = index.isin(life.index)
     for name in ("birth", "entry", "exit"):
@@ -96,14 +100,28 @@ def resolve(records: Animals) -> pd.DataFrame:
     for name, ends in zip(("death_from", "death_to"), season_bounds(frame["death"], start), strict=True):
         frame[name] = frame["death_season"].fillna(pd.Series(ends, index=index))
 
-    aged = _best_ages(records, frame["death_season"]).reindex(index)
-    known = frame["birth_season"].notna()
-    frame["age_origin"] = aged["method"].mask(known, KNOWN_BIRTH)
-    frame["age_is_minimum"] = aged["age_is_minimum"].eq(True) & ~known
-    frame["birth_season"] = frame["birth_season"].fillna(aged["birth_season"])
-    latest = pd.Series(season_bounds(frame["birth"], start)[1], index=index)
-    frame["birth_to"] = frame["birth_season"].mask(frame["age_is_minimum"]).fillna(latest)
+    _add_ages(records, frame, life.reindex(index))
     return frame
+
+
+def _add_ages(records: Animals, frame: pd.DataFrame, life: pd.DataFrame) -> None:
+    """A known birth outranks an exact age. Failing both, all the bounds together give a range of seasons."""
+    start, known = records.settings.season_start, frame["birth_season"].notna()
+    aged = _best_ages(records, frame["death_season"]).reindex(frame.index)
+    exact = aged["age_is_minimum"].eq(False) & ~known
+    first, last = season_bounds(frame["birth"], start)
+    first = np.fmax(first, season_bounds(life["earliest_birth"], start)[0])
+    last = np.fmin(last, season_bounds(life["latest_birth"], start)[1])
+    # A guess with no bounds gives no age, but still says when the animal joins a census.
+    guess = np.where(frame["too_long"], np.nan, season_bounds(frame["stated_birth"], start)[1])
+    estimated = ~known & ~exact & ~(np.isnan(first) & np.isnan(last) & np.isnan(guess))
+    frame["age_origin"] = aged["method"].mask(estimated, ESTIMATED_BIRTH).mask(known, KNOWN_BIRTH)
+    born = frame["birth_season"].fillna(aged["birth_season"].where(exact))
+    frame["birth_to"] = born.fillna(pd.Series(np.where(np.isnan(last), guess, last), frame.index))
+    frame["birth_season"] = born.fillna(np.fmin(aged["birth_season"], last))
+    frame["age_is_minimum"] = born.isna() & frame["birth_season"].notna()
+    earliest = np.fmax(aged["birth_season"] - np.floor(aged["last_age"]) + np.floor(aged["age"]), first)
+    frame["birth_from"] = born.fillna(np.minimum(earliest, frame["birth_season"]))
 
 
 def _disbelieve_long_lives(records: Animals, frame: pd.DataFrame) -> None:
@@ -177,9 +195,10 @@ def _best_ages(records: Animals, death_season: "pd.Series[Any]") -> pd.DataFrame
     undated = determined["date"].isna() & determined["season"].isna()
     at_death = determined["season"].mask(undated, determined["animal"].map(death_season))
     noted = records.stored(schema.sightings).dropna(subset=["animal", "age"]).sort_values(["age", "season"])
-    columns = ["animal", "season", "age", "age_is_minimum", "method"]
+    columns = ["animal", "season", "age", "age_is_minimum", "last_age", "method"]
     parts = [determined.assign(season=at_death), records.stored(schema.specimens), noted]
     ages = pd.concat([part.reindex(columns=columns) for part in parts]).dropna(subset=["season", "age"])
+    ages["age_is_minimum"] = ages["age_is_minimum"].eq(True) & ages["last_age"].ne(ages["age"])
     ages["birth_season"] = ages["season"] - np.floor(ages["age"])
     ages["method"] = ages["method"].astype("str").fillna("estimate")
     # Among minimums, the one that puts the birth earliest says the most.
@@ -188,11 +207,29 @@ def _best_ages(records: Animals, death_season: "pd.Series[Any]") -> pd.DataFrame
     return ages.astype({"animal": np.int64}).set_index("animal")
 
 
+def spread_evenly(first: "pd.Series[Any]", last: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A season within each of these sorted ranges. To take either end would move every one the same way."""
+    return first + np.floor(np.arange(len(first)) * _GOLDEN % 1 * (last - first + 1))
+
+
+def counted_births(records: Animals) -> "pd.Series[float]":
+    """The season in which each animal's birth counts. A census must count those known within bounds too."""
+    animals, census = records.animals, records.settings.census
+    exact = animals["birth_season"].mask(animals["age_is_minimum"])
+    if census is None or records.literal:
+        return exact
+    bounded = animals[animals["age_is_minimum"] & animals["age_origin"].eq(ESTIMATED_BIRTH)]
+    bounded = bounded[bounded["birth_from"] >= census[0]].sort_values(["birth_from", "birth_season", "id"])
+    mothers_death = bounded["mother"].map(animals["death_to"])
+    last = np.fmin(bounded["birth_season"], mothers_death).clip(lower=bounded["birth_from"])
+    return exact.fillna(-spread_evenly(-last, -bounded["birth_from"]))
+
+
 def births_by_mother(records: Animals) -> pd.DataFrame:
     """A birth with no named young and a young one who names her that season are taken as the same birth."""
     animals = records.animals
     recorded = records.stored(schema.births).rename(columns={"mother_id": "animal"}).dropna(subset="season")
-    young = animals[animals["mother"].notna() & animals["birth_season"].notna() & ~animals["age_is_minimum"]]
+    young = animals.assign(birth_season=counted_births(records)).dropna(subset=["mother", "birth_season"])
     # A birth already told in a births file keeps that file's season, even if an age puts it in another.
     told = young.index.isin(recorded["offspring_id"])
     keys = ["animal", "season"]
@@ -214,7 +251,8 @@ def specimens(records: Animals) -> pd.DataFrame:
     animals = records.animals.reindex(frame.index)
     determined = records.stored(schema.ages).dropna(subset="age")
     when = determined["animal"].map(frame["season"])
-    determined = determined.assign(age=determined["age"] + (when - determined["season"]).fillna(0))
+    since = (when - determined["season"]).fillna(0)
+    determined = determined.assign(age=determined["age"] + since, last_age=determined["last_age"] + since)
     determined = determined[(determined["age"] >= 0) & (determined["season"].isna() | when.notna())]
     best = determined.sort_values("age_is_minimum", ascending=False, kind="stable")
     best = best.drop_duplicates("animal", keep="last").set_index("animal").reindex(frame.index)
@@ -226,8 +264,10 @@ def specimens(records: Animals) -> pd.DataFrame:
         frame["age"].notna(),
     ]
     minimums: list[Any] = [False, best["age_is_minimum"].eq(True), frame["age_is_minimum"]]
+    oldest = (frame["season"] - animals["birth_from"]).where(animals["age_is_minimum"])
     return frame.assign(
         sex=animals["sex"],
+        last_age=np.select(ranked, [oldest, best["last_age"], frame["last_age"]], oldest),
         age=np.select(ranked, [derived, best["age"], frame["age"]], derived),
         age_is_minimum=np.select(ranked, minimums, animals["age_is_minimum"]),
     ).reset_index()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.query.ages import distinct_females
+from demogdb.query.coverage import note_young_counted_again
 from demogdb.query.records import Records
 
 
@@ -12,6 +13,7 @@ def birth_intervals(records: Records) -> tuple[pd.DataFrame, float]:
 
     A wait is open if it ends in her last record, or before a season with no survey, which may hide a birth.
     """
+    note_young_counted_again(records)
     seen, calendar = records.female_seasons, records.calendar
     seen = seen[~seen["before_births"]]
     births = seen.loc[seen["births"] > 0, ["animal", "season"]]

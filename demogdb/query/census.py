@@ -154,7 +154,7 @@ def _open_class(records: Records, rows: pd.DataFrame) -> int | None:
     span = int(np.ptp(rows["season"])) + 1
     if span < 4 or rows["female"][founders & unaged].sum() <= 0.65 * rows["female"][founders].sum():
         records.note(
-            f"{rows['animal'][unaged].nunique()} female or unsexed animals of unknown age are left out, with "
+            f"{rows['animal'][unaged].nunique()} female or unsexed animals of no exact age are left out, with "
             f"their births ({names})."
         )
         return None

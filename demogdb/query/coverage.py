@@ -5,13 +5,16 @@ import pandas as pd
 
 from demogdb.common.cautions import OF_GROWTH, Caution
 from demogdb.estimators.sampling.severity import by_size
-from demogdb.query.animals import keys_of
+from demogdb.query.animals import counted_births, keys_of
 from demogdb.query.records import Records
 from demogdb.query.sexes import FEMALE_SHARE
 from demogdb.store import schema
 
 LIFE_CYCLE = "`estimate life-cycle` allows for that."
 _OF_BIRTHS = (*OF_GROWTH, "natality", "mean_age", "difference", "tfr")
+# Few mammals keep their young beside them for more seasons than this.
+_LONGEST_CARE = 4
+_FEWEST_RUNS, _CLEAR_DIFFERENCE = 20, 0.15
 
 
 def unrecorded_share(records: Records, *, before_first_birth: bool = False, aged: bool = True) -> float:
@@ -48,7 +51,8 @@ def ages_known_only_from_birth(records: Records) -> bool:
 def note_overlooked_young(records: Records) -> None:
     """A mother recorded without young in the same season shows that others' young went unnoticed."""
     sightings = records.in_window(records.stored(schema.sightings))
-    without = sightings.loc[sightings["status"].isin(["no-pup"]), ["animal", "season"]].dropna()
+    without = sightings[sightings["status"].isin(["no-pup"]) & ~sightings["older_young"]]
+    without = without[["animal", "season"]].dropna()
     seen, calendar = records.encounters, records.calendar
     mothers = seen[(seen["births"] > 0) & ~seen["season"].isin(calendar.loc[calendar["census"], "season"])]
     if without.empty or mothers.empty:
@@ -63,13 +67,52 @@ def note_overlooked_young(records: Records) -> None:
         records.note(Caution("overlooked-young", "doubtful", message, LIFE_CYCLE))
 
 
+def note_older_young(records: Records) -> None:
+    """Older young are of an earlier birth, so those with none on record show that births are missed."""
+    note_young_counted_again(records)
+    seen = records.encounters
+    if not seen["older_young"].any():
+        return
+    latest = seen["season"].where(seen["births"] > 0).groupby(seen["animal"]).ffill()
+    # A female's first young may be of a birth before she was known.
+    known = seen["season"] - seen.groupby("animal")["season"].transform("min") >= _LONGEST_CARE
+    unexplained = ~(seen["season"] - latest <= _LONGEST_CARE)[seen["older_young"] & known]
+    if severity := by_size(unexplained.sum() / max(len(unexplained), 1), 0.1):
+        message = (
+            f"{unexplained.mean():.0%} of older young are of no recorded birth, so births were missed. Birth "
+            "rates are too low, and first birth too late."
+        )
+        records.note(Caution("unrecorded-births", severity, message, LIFE_CYCLE))
+
+
+def note_young_counted_again(records: Records) -> None:
+    """Females that have just bred twice running are no less likely to breed again, unless it was one calf."""
+    seen = records.encounters
+    bred, animal, season = (seen[name].to_numpy() for name in ("births", "animal", "season"))
+    bred = bred > 0
+    thirds = np.flatnonzero((animal[2:] == animal[:-2]) & (season[2:] == season[:-2] + 2) & bred[1:-1])
+    first, later = (bred[thirds + 2][bred[thirds] == twice] for twice in (False, True))
+    if min(len(first), len(later)) < _FEWEST_RUNS:
+        return
+    share = bred[thirds + 2].mean()
+    error = np.sqrt(share * (1 - share) * (1 / len(first) + 1 / len(later)))
+    if first.mean() - later.mean() > max(3 * error, _CLEAR_DIFFERENCE):
+        message = (
+            f"{first.mean():.0%} of new mothers have young again the next season, but {later.mean():.0%} of "
+            "those that had young in two seasons running. One calf may be counted as a birth each season."
+        )
+        remedy = "Record a mother with the young of an earlier season as `older-young`."
+        touched = (*_OF_BIRTHS, "birth_interval", "mean", "median")
+        records.note(Caution("young-counted-again", "doubtful", message, remedy, touched))
+
+
 def note_unmatched_young(records: Records) -> None:
     """A census's births and newborns are the same animals counted twice, so a difference is a bias."""
     calendar, animals, rows = records.calendar, records.animals, records.encounters
     seasons = calendar.loc[calendar["census"], "season"]
     births = int(rows.loc[rows["season"].isin(seasons), "births"].sum())
-    native = ~animals["age_is_minimum"] & ~(animals["entry_season"] > animals["birth_season"])
-    newborns = int((animals["birth_season"].isin(seasons) & native).sum())
+    born = counted_births(records)
+    newborns = int((born.isin(seasons) & ~(animals["entry_season"] > animals["birth_season"])).sum())
     if newborns > births > 0:
         records.note(
             Caution(
@@ -104,6 +147,7 @@ def note_breeding_gaps(records: Records, rows: pd.DataFrame, weight: float, *, f
     if sighted.empty:
         return
     note_overlooked_young(records)
+    note_older_young(records)
     unknown = records.female_seasons["status"].eq("seen").any()
     if (
         (sighted["births"] > 0).all()

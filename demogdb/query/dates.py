@@ -69,6 +69,20 @@ def record_bounds(rows: pd.DataFrame, season_start: int) -> tuple[Floats, Floats
     return np.where(undated, opening, earliest), np.where(undated, closing, latest)
 
 
+def birth_dates(lives: pd.DataFrame) -> "pd.Series[Any]":
+    """As given; or, for an estimate, the range between its bounds, which is missing without both."""
+    earliest, latest, estimated = (
+        lives[name] for name in ("earliest_birth", "latest_birth", "birth_estimated")
+    )
+    bounded = earliest.notna() | latest.notna()
+    if not (guessed := estimated.astype("boolean").fillna(bounded) | (bounded & lives["birth"].isna())).any():
+        return lives["birth"]
+    earliest = earliest.astype("str").str.replace("/.*", "", regex=True)
+    latest = latest.astype("str").str.replace(".*/", "", regex=True)
+    between = (earliest + "/" + latest).mask(earliest == latest, earliest)
+    return lives["birth"].astype("str").mask(guessed, between)
+
+
 def when_text(rows: pd.DataFrame) -> "pd.Series[str]":
     """Each record's date, or else its season, for messages."""
     return rows["date"].astype("str").fillna(rows["season"].astype("Int64").astype("str"))

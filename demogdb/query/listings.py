@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
+from demogdb.query.animals import ESTIMATED_BIRTH, STATUSES
 from demogdb.query.dates import record_bounds, record_seasons
 from demogdb.query.records import Records
 from demogdb.store import schema
@@ -31,9 +32,11 @@ def listed(records: Records, table: sa.Table, where: Any = None) -> pd.DataFrame
 def roll(records: Records, *, alive: bool, not_seen_since: int | None) -> pd.DataFrame:
     """Every animal, with the seasons in which it was first and last observed, census apart."""
     animals, sightings = records.animals, records.stored(schema.sightings)
-    seen = sightings[sightings["status"].isin(["seen", "pup", "no-pup"])]
+    seen = sightings[sightings["status"].isin(STATUSES)]
     observed = pd.concat([seen[["animal", "season"]], records.births[["animal", "season"]]]).groupby("animal")
     frame = animals.assign(
+        birth=animals["stated_birth"].fillna(animals["birth"]),
+        birth_season=animals["birth_season"].mask(animals["age_origin"].eq(ESTIMATED_BIRTH)),
         mother=animals["mother"].map(animals["id"]),
         first_seen=observed["season"].min(),
         last_seen=observed["season"].max(),
@@ -55,6 +58,7 @@ def life_story(records: Records, label: str) -> dict[str, pd.DataFrame]:
     animal = find_animal(records.connection, records.population_id, records.revision, label)
     animals = records.animals
     shown = animals.assign(mother=animals["mother"].map(animals["id"])).astype({"birth_season": "Int64"})
+    shown["birth"] = shown["birth"].fillna(shown["stated_birth"])
     columns = [
         "id",
         "sex",
@@ -74,11 +78,11 @@ def life_story(records: Records, label: str) -> dict[str, pd.DataFrame]:
         story[table.name] = listed(
             records, table, sa.or_(*[table.c[name] == animal for name in table.info["animals"]])
         )
-    sightings = story["sightings"]
+    sightings, born = story["sightings"], animals["birth_season"].mask(animals["age_is_minimum"])[animal]
     sightings.insert(
         4,
         "age_then",
-        sightings["age"].fillna(sightings["season"].astype(float) - animals["birth_season"][animal]),
+        sightings["age"].fillna(sightings["season"].astype(float) - born),
     )
     return {name: frame.reset_index(drop=True) for name, frame in story.items()}
 

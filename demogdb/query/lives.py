@@ -56,7 +56,9 @@ def lives(records: Records, sex: str | None = None, female_share: float = FEMALE
             "--from standing` or `--from deaths`, whose run holds a fitted life table.",
         )
     if not aged.all():
-        records.note(f"Animals of unknown or minimum age ({(~aged).sum()}) are left out of the histories.")
+        records.note(
+            f"Animals of unknown, estimated or minimum age ({(~aged).sum()}) are left out of the histories."
+        )
     animals = animals[aged]
     if not records.calendar.empty and records.census_contradicted and records.census_doubt is not None:
         records.note(records.census_doubt.but(code="lives-unfollowed", severity="unusable"))

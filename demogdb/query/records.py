@@ -60,8 +60,9 @@ class Records(SeasonsSeen):
 
     @shared
     def specimens(self) -> pd.DataFrame:
-        """Dead animals examined: animal, date, season, sex, age, age_is_minimum, pregnant, mature, cause.
+        """Dead animals examined: animal, date, season, sex, pregnant, mature, cause, and the age.
 
+        That is `age`, `age_is_minimum` and, for a class of ages, `last_age`.
         A known birth outranks an age determination, which outranks the age in the specimen's own row.
         """
         return self._dated(animals.specimens(self), "specimens")

@@ -8,15 +8,13 @@ import pandas as pd
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.common.spans import format_numbers
-from demogdb.query.animals import SEASONS, STATUSES, keys_of
+from demogdb.query.animals import SEASONS, STATUSES, counted_births, keys_of, spread_evenly
 from demogdb.query.calendar import SurveyedAnimals
 from demogdb.query.dates import bounds, days_into_season, season_bounds
 from demogdb.query.sharing import shared
 from demogdb.store import schema
 
 _SEEN, _NO_PUP, _PUP = range(3)
-# Its multiples, less their whole parts, fill 0 to 1 evenly however many there are.
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 class SeasonsSeen(SurveyedAnimals):
@@ -26,16 +24,14 @@ class SeasonsSeen(SurveyedAnimals):
 
         animal, season, status (pup, no-pup or seen), site, away, removed, births; by animal and season.
         An animal that left alive is `removed` in the season of its exit, when it is known to have lived.
+        `older_young`: she was with the young of an earlier season, which was thereby seen too.
         `before_births`: she died or left before that season's births, so her status is only `seen`.
         """
         return encounters(self)
 
     @shared
     def death_seasons(self) -> "pd.Series[float]":
-        """The season to count each death in. Those known to a range are spread evenly over it.
-
-        Counting them all at either end would shorten or lengthen every such life.
-        """
+        """The season to count each death in. Those known to a range are spread evenly over it."""
         return death_seasons(self)
 
     @shared
@@ -66,7 +62,8 @@ def encounters(records: SeasonsSeen) -> pd.DataFrame:
         keys_of(births["animal"], births["season"]),
     )
     census_keys, census_rank = _census(records, np.concatenate([seen_keys, birth_keys]))
-    every = np.sort(np.concatenate([seen_keys, birth_keys, census_keys]), kind="stable")
+    followers = _older_young(records, seen_keys, seen["older_young"].to_numpy())
+    every = np.sort(np.concatenate([seen_keys, birth_keys, census_keys, followers]), kind="stable")
     exit_keys = _exits(records, every)
     if len(exit_keys):
         every = np.sort(np.concatenate([every, exit_keys]), kind="stable")
@@ -79,6 +76,8 @@ def encounters(records: SeasonsSeen) -> pd.DataFrame:
     np.maximum.at(status, at_birth, np.where(births["births"] > 0, _PUP, _NO_PUP))
     born = (status == _PUP).astype(np.int64)
     np.maximum.at(born, at_birth, births["births"].to_numpy())
+    litters = np.flatnonzero((rank == _PUP) & seen["young"].notna().to_numpy())
+    np.maximum.at(born, at_sighting[litters], seen["young"].to_numpy()[litters].astype(np.int64))
 
     def any_sighting(chosen: Any) -> Bools:
         return np.bincount(at_sighting[np.asarray(chosen)], minlength=len(keys)) > 0
@@ -98,9 +97,31 @@ def encounters(records: SeasonsSeen) -> pd.DataFrame:
             "removed": removed,
             "births": born,
             "before_births": early,
+            "older_young": any_sighting(seen["older_young"]) & (status != _PUP),
         },
         copy=False,
     )
+
+
+def _older_young(records: SeasonsSeen, seen: Ints, accompanied: Bools) -> Ints:
+    """The seasons in which a known calf was seen, as its mother's older young.
+
+    She must have had older young in each season since its birth, or they could be of a birth that was missed.
+    Nobody can say which of twins it was.
+    """
+    if not accompanied.any() or records.literal:
+        return seen[:0]
+    animals = records.animals
+    calves = animals[~animals["age_is_minimum"]].dropna(subset=["mother", "birth_season"])
+    calves = calves.drop_duplicates(["mother", "birth_season"], keep=False)
+    calves = calves[np.isin(keys_of(calves.index, calves["birth_season"]), seen)]
+    own, mothers = (keys_of(who, calves["birth_season"]) for who in (calves.index, calves["mother"]))
+    died, found = calves["death_to"].to_numpy(), [seen[:0]]
+    while len(own):
+        still = np.isin(mothers + 1, seen[accompanied]) & ~(own % SEASONS >= died)
+        own, mothers, died = own[still] + 1, mothers[still] + 1, died[still]
+        found.append(own)
+    return np.concatenate(found)
 
 
 def _exits(records: SeasonsSeen, observed: Ints) -> Ints:
@@ -155,8 +176,7 @@ def death_seasons(records: SeasonsSeen) -> "pd.Series[float]":
     first = (
         ranged[["death_from", "birth_season"]].assign(known=known).max(axis=1).clip(upper=ranged["death_to"])
     )
-    offset = np.floor(np.arange(len(ranged)) * _GOLDEN % 1 * (ranged["death_to"] - first + 1))
-    return animals["death_season"].fillna(first + offset)
+    return animals["death_season"].fillna(spread_evenly(first, ranged["death_to"]))
 
 
 def _usable(records: SeasonsSeen, rows: pd.DataFrame, counted: Bools, what: str) -> Bools:
@@ -225,7 +245,8 @@ def _census(records: SeasonsSeen, observed: Ints) -> tuple[Ints, Ints]:
             )
         )
     entered = season_bounds(animals["entry"], start)[1]
-    first: Floats = np.fmax(animals["birth_to"].fillna(-np.inf).to_numpy(), entered)
+    born = counted_births(records).fillna(animals["birth_to"])
+    first: Floats = np.fmax(born.fillna(-np.inf).to_numpy(), entered)
     first = np.where(named_only, span["min"].fillna(np.inf), first)
     last = np.where(end_unknown, span["max"].fillna(animals["birth_to"]).fillna(-np.inf), last)
     last = np.where(np.isnan(last), np.inf, last)

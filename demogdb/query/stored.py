@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from demogdb.common.spans import parse_span
+from demogdb.common.vocabulary import OLDER_YOUNG
 from demogdb.errors import DemogdbError
 from demogdb.query.dates import record_seasons
 from demogdb.query.sharing import Memory, Trace, recalled, shared
@@ -85,6 +86,12 @@ class StoredRows:
             frame = read_unordered(self.connection, sa.select(*columns).where(self._live(table)))
             # Nearly every step picks sightings by their status.
             frame = frame.astype({"status": "category"})
+            # To all but the life cycle, a female with older young is one with no birth.
+            frame["older_young"] = frame["status"].isin([OLDER_YOUNG])
+            if frame["older_young"].any():
+                frame["status"] = (
+                    frame["status"].astype("str").replace(OLDER_YOUNG, "no-pup").astype("category")
+                )
         else:
             frame = self.read(table, *[column.name for column in columns])
         if "date" in frame:

@@ -14,7 +14,9 @@ from demogdb.store.frames import read_frame
 from demogdb.store.labels import with_ids
 from demogdb.store.revisions import read_revisions
 
-_WHOLE_NUMBERS = ("season", "last_season", "pups", "census_first", "census_last", "occasion", "occasions")
+_WHOLE_NUMBERS = (
+    *("season", "last_season", "pups", "census_first", "census_last", "occasion", "occasions", "young"),
+)
 
 
 def one_revision(revisions: pd.DataFrame, number: int) -> "pd.Series[Any]":

@@ -117,7 +117,9 @@ def _when() -> list[Any]:
 
 
 def _age() -> list[Any]:
-    return [Column("age", Double), _flag("age_is_minimum"), CheckConstraint("age >= 0", name="age")]
+    """A class of ages has its `last_age`, and its first is then a minimum."""
+    columns = [Column("age", Double), _flag("age_is_minimum"), Column("last_age", Double)]
+    return [*columns, CheckConstraint("age >= 0", name="age")]
 
 
 def _sex() -> list[Any]:
@@ -167,6 +169,9 @@ life_records = _versioned(
     Column("entry", Text),
     Column("exit", Text),
     _flag("doubtful"),
+    Column("earliest_birth", Text),
+    Column("latest_birth", Text),
+    Column("birth_estimated", Boolean),
     animals=("individual_id", "mother_id"),
 )
 
@@ -182,7 +187,10 @@ sightings = _versioned(
     *_age(),
     Column("time", Text),
     Column("occasion", Integer),
-    _one_of("status", "seen", "pup", "no-pup", "dead", "not-seen", "unsurveyed"),
+    Column("young", Integer),
+    Column("tags", Text),
+    Column("side", Text),
+    _one_of("status", "seen", "pup", "no-pup", "older-young", "dead", "not-seen", "unsurveyed"),
     CheckConstraint("date IS NOT NULL OR season IS NOT NULL", name="dated"),
     animals=("individual_id",),
 )

@@ -129,16 +129,13 @@ def require_time(rows: Rows, times: dict[str, Any]) -> None:
 
 
 def age(rows: Rows, *, stages: bool = False) -> dict[str, Any]:
-    """`age` and `age_is_minimum`.
+    """`age`, `age_is_minimum` and `last_age`.
 
-    A range is its lower end, as a minimum; a stage such as adult is an attribute.
+    A range starts at a minimum age; a stage such as adult is an attribute.
     """
     ages = rows.ages(stages=stages)
     rows.doubt(ages.flags(lambda found: found.doubtful), "the age is marked as uncertain")
-    rows.doubt(
-        ages.flags(lambda found: found.last is not None),
-        "the age is a range, whose start is taken as a minimum",
-    )
+    rows.doubt(ages.flags(lambda found: found.last is not None), "the age is a range")
     years = ages.numbers(lambda found: found.years)
     if stages and "age" in rows:
         cells = rows.cells[rows.columns["age"]]
@@ -155,6 +152,7 @@ def age(rows: Rows, *, stages: bool = False) -> dict[str, Any]:
     return {
         "age": years,
         "age_is_minimum": ages.flags(lambda found: found.is_minimum or found.last is not None),
+        "last_age": ages.numbers(lambda found: None if found.is_minimum else found.last),
     }
 
 
@@ -170,7 +168,8 @@ def stand_ins(ids: Any, described: dict[str, Any]) -> dict[str, Any]:
         return {"id": ids}
     content = pd.Series("", index=np.flatnonzero(unnamed), dtype="str")
     for name, cells in described.items():
-        if cells is not None:
+        # Release 1.1.0 kept no last age, and its animals must still be known by their rows.
+        if cells is not None and name != "last_age":
             own = pd.Series(cells)[unnamed]
             told = own.where(own) if own.dtype == bool else own
             content += (f", {name} " + told.astype("str").str.removesuffix(".0")).fillna("")

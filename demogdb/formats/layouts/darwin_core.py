@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from demogdb.formats.layouts import common, sightings
+from demogdb.common.vocabulary import OLDER_YOUNG
+from demogdb.formats.layouts import common, sightings, tags
 from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import Fields, simplified
 from demogdb.formats.reading.grid import recoded
@@ -30,13 +31,13 @@ FIELDS = Fields(
         "status": "",
         "date": "eventdate",
         "detected": "",
-        "tag": "",
+        **dict.fromkeys(("tag", *tags.COLUMNS), ""),
     },
     groups=("id",),
 )
 # What Darwin Core has no term for travels in dynamicProperties under this key.
 OWN_KEY = "demogdb"
-BREEDING = {"pup": "with young", "no-pup": "without young"}
+BREEDING = {"pup": "with young", "no-pup": "without young", OLDER_YOUNG: "with older young"}
 
 _VITALITY = {
     "alive": "alive",
@@ -50,7 +51,7 @@ _PRESENCE = {"present": "present", "detected": "present", "absent": "absent", "n
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
     _unpack_own_properties(rows)
-    conditions = values.STATUSES | {"withoutyoung": "no-pup"}
+    conditions = values.STATUSES | {simplified(words): status for status, words in BREEDING.items()}
     told = rows.parse(
         "reproductive_condition", lambda text: values.meaning_of(text, conditions) or "other"
     ).texts()

@@ -1,7 +1,9 @@
 """A row is an animal."""
 
+import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from demogdb.formats.layouts import common, labels
@@ -9,7 +11,10 @@ from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import TAG_COLUMNS, Fields
 from demogdb.formats.reading.rows import Rows
 
-DETAILS = ("id", "sex", "birth", "death", "mother", "entry", "exit", "fate", "tag", "name", "doubtful")
+DETAILS = (
+    *("id", "sex", "birth", "death", "mother", "entry", "exit", "fate", "tag", "name", "doubtful"),
+    *("earliest_birth", "latest_birth", "birth_estimated"),
+)
 FIELDS = Fields(
     (*DETAILS, "believed_death"),
     required=(("id", "tag", "name"),),
@@ -54,7 +59,7 @@ def details(rows: Rows) -> dict[str, Any]:
     # An exit by death is the death.
     died_then = dead & death.isna()
     return animals | {
-        "birth": rows.dates("birth"),
+        **_birth(rows),
         "death": death.astype("str").mask(died_then, left.astype("str")),
         "dead": dead | death.notna(),
         "entry": rows.dates("entry"),
@@ -62,6 +67,26 @@ def details(rows: Rows) -> dict[str, Any]:
         "name": rows.parse("name", str).texts(),
         "doubtful": common.doubtful(rows),
     }
+
+
+def _birth(rows: Rows) -> dict[str, Any]:
+    """A year marked as uncertain, as in `ca. 1998`, is an estimate."""
+    for name in ("earliest_birth", "latest_birth"):
+        rows.keep_if(name, lambda text: re.search(r"\d{4}|\d\W\w+\W\d", text))
+    rows.keep_if("birth_estimated", lambda text: values.meaning_of(text, values.YES_NO))
+    doubtful, rows.doubtful = rows.doubtful, np.zeros(len(rows), dtype=bool)
+    birth = rows.dates("birth")
+    guessed = rows.doubtful & birth.astype("str").str.len().eq(4).to_numpy()
+    rows.doubtful |= doubtful
+    told = {name: rows.dates(name) for name in ("earliest_birth", "latest_birth") if name in rows}
+    if len(told) == 2:
+        earliest, latest = (dates.astype("str") for dates in told.values())
+        # A year holds its own months, which sort after it.
+        rows.refuse(earliest > latest + "~", "latest_birth", "it is before the earliest birth. Correct one.")
+    if "birth_estimated" in rows or guessed.any():
+        estimated = rows.yes_no("birth_estimated")
+        told["birth_estimated"] = estimated.mask(estimated.isna() & guessed, True)
+    return {"birth": birth, **told}
 
 
 def _ids_and_tags(rows: Rows) -> dict[str, Any]:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demogdb.common.vocabulary import TAG_SEPARATOR
 from demogdb.formats.doubts import Doubt, Question, flag
 from demogdb.formats.reading import values
+from demogdb.formats.reading.fields import simplified
 from demogdb.formats.reading.reshaping import pieces
 from demogdb.formats.reading.rows import Rows
 
-TAG_SEPARATOR = "|"
 _SURE, _LIKELY = (",", ";", "|"), ("+", "&", "/", " and ", " ")
 # A fault on a smaller share of the rows is listed, but is no reason to doubt an estimate.
 MATTERS = 0.01
@@ -67,15 +68,22 @@ def tag_lists(rows: Rows, headers: list[str]) -> "pd.Series[Any]":
     for header in headers:
         is_id = header == rows.columns.get("id", headers[0]) and ("id" in rows or "id" in rows.codes)
         tags = rows.labels("id" if is_id else "tag", header=header)
+        of_ids = is_id and "id" in rows and not simplified(header).startswith("tag")
         marks = rows.split.get(
             "tag", rows.split.get("id") if header == rows.columns.get("id", headers[0]) else None
         )
         lists = {text: pieces(text, [TAG_SEPARATOR, *(marks or [])]) for text in tags.cat.categories}
         if marks is None:
             lists |= _evident_pairs(rows, header, lists)
-        each = [[tag for tag in lists[text] if not values.is_missing(tag)] for text in tags.cat.categories]
+        each = [[tag for tag in lists[text] if _names_a_tag(tag) or of_ids] for text in tags.cat.categories]
+        each = [[tag for tag in own if not values.is_missing(tag)] for own in each]
         found += pd.Series([*each, []], dtype=object).iloc[tags.cat.codes].reset_index(drop=True)
     return found
+
+
+def _names_a_tag(text: str) -> bool:
+    """A word such as `lost` would make one animal of all that have it."""
+    return text == "1" or values.meaning_of(text, values.TAG_STATES) is None
 
 
 def _evident_pairs(rows: Rows, header: str, lists: dict[str, list[str]]) -> dict[str, list[str]]:

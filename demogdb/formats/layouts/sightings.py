@@ -1,17 +1,19 @@
 """A row is one sighting."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Severity
+from demogdb.common.vocabulary import OLDER_YOUNG
 from demogdb.formats.doubts import Doubt, Question, flag
-from demogdb.formats.layouts import common, labels
+from demogdb.formats.layouts import common, labels, tags
 from demogdb.formats.reading import values
 from demogdb.formats.reading.dates import read_time
-from demogdb.formats.reading.fields import TAG_COLUMNS, Fields, simplified
+from demogdb.formats.reading.fields import TAG_COLUMNS, Fields, as_options, simplified
 from demogdb.formats.reading.grid import recoded
 from demogdb.formats.reading.limits import UnreadableError
 from demogdb.formats.reading.rows import Rows
@@ -19,27 +21,31 @@ from demogdb.formats.reading.rows import Rows
 FIELDS = Fields(
     (
         *("id", *common.WHEN, "status", "site", "sex", "age", "age_origin", "away", "removed"),
-        *("time", "occasion", "detected", "tag"),
+        *("time", "occasion", "detected", "tag", "young", "side", "tags", *tags.COLUMNS),
     ),
     required=(("id", "tag"), common.SOME_TIME),
     synonyms={"id": "tag"},
     # Whether a column of yes and no is detection is for the user to say.
-    only={"detected": "", "tag": ""},
+    only={"detected": "", "tag": "", **dict.fromkeys(tags.COLUMNS, "")},
     further={"tag": TAG_COLUMNS},
     groups=("id",),
     lists=("tag",),
 )
 # An exported age that was worked out from the birth, and so is no observation.
 DERIVED = "derived"
+# Of any mammal but a tenrec.
+_LARGEST_LITTER = 30
 _ASKS_OF_A_PUP = ("pup", "withpup", "haspup", "calf", "withcalf")
 _WITH_PUP = {word: "pup" if meaning == "yes" else "no-pup" for word, meaning in values.YES_NO.items()}
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
-    ids, tags = _animals(rows)
+    ids, worn = _animals(rows)
     times = common.when(rows)
     common.require_time(rows, times)
-    status = _statuses(rows)
+    rows.keep_if("young", _is_a_litter)
+    status, young = _with_young(rows, _statuses(rows))
+    rows.keep_if("side", lambda text: values.meaning_of(text, values.SIDES))
     age = common.age(rows, stages=True)
     derived = rows.text("age_origin").eq(DERIVED).to_numpy()
     if not set(rows.distinct(["age_origin"])) <= {DERIVED, "stated", ""}:
@@ -54,16 +60,20 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
         sex=rows.sexes(),
         age=np.where(derived, np.nan, age["age"]),
         age_is_minimum=age["age_is_minimum"],
+        last_age=age["last_age"] if "age" in rows else None,
+        young=young,
+        tags=tags.read(rows),
+        side=rows.words("side", values.SIDES) if "side" in rows else None,
         **{
             name: rows.yes_no(name).fillna(False).astype(bool) for name in ("away", "removed") if name in rows
         },
         doubtful=common.doubtful(rows),
         attributes=rows.attributes(),
     )
-    if tags is None:
+    if worn is None:
         return {"sightings": frame}
     first = frame[["id", "row"]].dropna().drop_duplicates("id").astype({"id": "str"})
-    return {"individuals": first.assign(tag=first["id"].map(tags), by_tag=True), "sightings": frame}
+    return {"individuals": first.assign(tag=first["id"].map(worn), by_tag=True), "sightings": frame}
 
 
 def _animals(rows: Rows) -> tuple[Any, Any]:
@@ -79,7 +89,10 @@ def _animals(rows: Rows) -> tuple[Any, Any]:
 
 def _statuses(rows: Rows) -> Any:
     asks = simplified(rows.columns.get("status", "")) in _ASKS_OF_A_PUP
+    asked = len(rows.problems)
     stated = rows.words("status", values.STATUSES | (_WITH_PUP if asks else {}), blank="seen")
+    if len(rows.problems) > asked:
+        _offer_young(rows)
     codes, names = stated.cat.codes.to_numpy(), [*stated.cat.categories, "not-seen", "seen"]
     if "detected" in rows:
         detected = rows.yes_no("detected", values.DETECTIONS)
@@ -88,9 +101,51 @@ def _statuses(rows: Rows) -> Any:
         )
         missed = detected.eq(False).fillna(False).to_numpy(dtype=bool) & ~stated.isin(["dead", "unsurveyed"])
         codes = np.where(missed, len(names) - 2, codes)
-    elif "status" in rows and rows.columns["status"] in rows.table.cells:
+    elif "status" in rows and "young" not in rows and rows.columns["status"] in rows.table.cells:
         _doubt_missing_statuses(rows, stated)
     return recoded(codes, names)
+
+
+def _offer_young(rows: Rows) -> None:
+    """Codes 0, 1 and 2 may count young, and to code them as statuses would make twins one birth."""
+    texts = [text for text in rows.distinct(["status"]) if not values.is_missing(text)]
+    if "young" in rows or not all(map(_is_a_litter, texts)) or "0" not in {text[0] for text in texts}:
+        return
+    header = rows.columns["status"]
+    counted = {"map": (f"young={header}", "status=")}
+    rows.remedies.append(
+        f"If '{header}' counts her young, give {as_options({'young': header})} --map status=."
+    )
+    rows.questions[:] = [
+        replace(question, answers={**question.answers, "a number of young": counted})
+        if "pup" in question.answers
+        else question
+        for question in rows.questions
+    ]
+
+
+def _with_young(rows: Rows, status: Any) -> tuple[Any, Any]:
+    """A number of young is a status too. Beside `older-young`, it counts those."""
+    if "young" not in rows:
+        return status, None
+    young = rows.number("young", whole=True)
+    rows.refuse(young > _LARGEST_LITTER, "young", "that is no litter. If it is an id, give --map young=.")
+    stated = pd.Series(status)
+    contradicted = np.where(young > 0, stated.eq("no-pup"), (young == 0) & stated.isin(["pup", OLDER_YOUNG]))
+    rows.keep_if("young", lambda _text: not contradicted.any())
+    if "young" not in rows:
+        rows.notes.append(
+            f"'young' is kept as an attribute: it contradicts the status in row {rows.listed(contradicted)}."
+        )
+        return status, None
+    rows.refuse(contradicted, "young", "it contradicts the status. Correct one, or give --map status=.")
+    names = [*status.categories, "no-pup", "pup"]
+    told = stated.eq("seen") & ~np.isnan(young)
+    return recoded(np.where(told, len(names) - 2 + (young > 0), status.codes), names), young
+
+
+def _is_a_litter(text: str) -> bool:
+    return bool(re.fullmatch(r"\d(?:[.,]0)?", text, re.ASCII))
 
 
 def _doubt_missing_statuses(rows: Rows, stated: Any) -> None:

@@ -31,6 +31,9 @@ SYNONYMS = {
     "status": "breedingstatus reproductivestatus reprostatus pupstatus pup withpup haspup withcalf",
     "site": "location locality rookery colony",
     "age": "ageyears ageyrs ageyr agey ageinyears",
+    "side": "flank",
+    "earliest_birth": "minbirth birthmin minbirthdate",
+    "latest_birth": "maxbirth birthmax maxbirthdate",
     "offspring": "offspringid pupid calfid young",
     "count": "littersize litter npups ncalves",
     "method": "agemethod ageingmethod agingmethod",
@@ -54,6 +57,7 @@ _SUGGESTIVE = {
 _NEVER_HINTED = (
     *("year", "month", "day", "season", "name", "tag", "n", "doubtful", "time", "occasion", "detected"),
     *("believed_death", "age_origin", "first_season", "counted", "first_births", "age_at_first_birth"),
+    *("earliest_birth", "latest_birth", "birth_estimated", "tags", "first_tag", "second_tag", "side"),
 )
 _TAG = "tag(?:id|no|number)?"
 TAG_COLUMNS = rf"(?:left|right|[lr]|old|new|first|second|pit|flipper){_TAG}\d?|{_TAG}(?:\d|left|right|[lr])"

@@ -86,6 +86,7 @@ class Rows:
         self.questions: list[Question] = []
         self.extra: dict[str, Any] = {}
         self.wanted_codes: list[str] = []
+        self.remedies: list[str] = []
         self.codes: dict[str, dict[str, str]] = {}
         for entry in options.code:
             match = re.fullmatch(r"([^:]*):(.*)=(.*)", entry, re.DOTALL)

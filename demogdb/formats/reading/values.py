@@ -45,10 +45,15 @@ PREGNANCY = YES_NO | _words(yes="pregnant gravid", no="notpregnant nonpregnant")
 STATUSES = _words(
     pup="pup withpup withcalf withyoung breeder pupped",
     no_pup="nopup withoutpup nocalf withoutcalf nonbreeder",
+    older_young="olderyoung oldercalf olderpup withyearling",
     seen="seen alive present sighted resighted observed detected",
     dead="dead died deceased carcass founddead",
     not_seen="notseen absent unseen notdetected",
     unsurveyed="unsurveyed",
+)
+SIDES = _words(left="left l", right="right r", both="both b lr")
+TAG_STATES = _words(
+    on="+ on yes y true 1 present read ok", lost="- lost off no n false 0 absent gone shed torn"
 )
 FATES = _words(
     dead="dead died deceased stillbirth stillborn miscarriage yes y true 1",

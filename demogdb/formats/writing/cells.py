@@ -11,8 +11,9 @@ def flag(values: "pd.Series[Any]", word: str = "yes") -> "pd.Series[str]":
     return pd.Series(word, index=values.index, dtype="str").where(values)
 
 
-def age_text(ages: "pd.Series[Any]", is_minimum: Any) -> "pd.Series[str]":
-    return ages.astype("str").str.removesuffix(".0") + np.where(is_minimum, "+", "")
+def age_text(ages: "pd.Series[Any]", is_minimum: Any, last: "pd.Series[Any]") -> "pd.Series[str]":
+    first, end = (years.astype("str").str.removesuffix(".0") for years in (ages, last))
+    return first + ("-" + end).fillna(pd.Series(np.where(is_minimum, "+", ""), ages.index))
 
 
 def with_attributes(frame: pd.DataFrame, attributes: "pd.Series[Any]") -> pd.DataFrame:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demogdb.common.vocabulary import TAG_SEPARATOR
 from demogdb.errors import UsageError
 from demogdb.formats.layouts import darwin_core
-from demogdb.formats.layouts.labels import TAG_SEPARATOR
 from demogdb.formats.layouts.sightings import DERIVED
 from demogdb.formats.options import as_arguments
 from demogdb.formats.read import layout_named
@@ -67,6 +67,8 @@ def _individuals(records: Frames) -> pd.DataFrame:
         fate=flag(rows["dead"] & rows["death"].isna(), "dead"),
         tag=rows["other_tags"].map(lambda tags: TAG_SEPARATOR.join(tags) or None),
         name=rows["name"],
+        **{name: rows[name] for name in ("earliest_birth", "latest_birth")},
+        birth_estimated=_answers(rows["birth_estimated"]),
         doubtful=flag(rows["doubtful"]),
     )
 
@@ -77,9 +79,10 @@ def _sightings(records: Frames) -> pd.DataFrame:
     return _table(
         rows,
         "id date season status site sex age",
-        age=age_text(rows["age"].fillna(rows["age_then"]), rows["age_is_minimum"]),
+        age=age_text(rows["age"].fillna(rows["age_then"]), rows["age_is_minimum"], rows["last_age"]),
         age_origin=flag(derived, DERIVED),
-        **{"time of day": rows["time"], "occasion": rows["occasion"]},
+        **{"time of day": rows["time"]},
+        **{name: rows[name] for name in ("occasion", "young", "tags", "side")},
         **{name: flag(rows[name]) for name in ("away", "removed", "doubtful")},
     )
 
@@ -88,7 +91,7 @@ def _aged(rows: pd.DataFrame, always: str, **columns: Any) -> pd.DataFrame:
     return _table(
         rows,
         always,
-        age=age_text(rows["age"], rows["age_is_minimum"]),
+        age=age_text(rows["age"], rows["age_is_minimum"], rows["last_age"]),
         **columns,
         doubtful=flag(rows["doubtful"]),
     )
@@ -111,7 +114,6 @@ def _effort(records: Frames) -> pd.DataFrame:
 
 def _age_classes(records: Frames) -> pd.DataFrame:
     rows = records["age_classes"]
-    last = ("-" + age_text(rows["last_age"], False)).fillna("")
     counts = {
         name: rows[name]
         for name in (
@@ -125,7 +127,7 @@ def _age_classes(records: Frames) -> pd.DataFrame:
             "first_births",
         )
     }
-    return _table(rows, "age n", age=age_text(rows["age"], rows["open_ended"]) + last, **counts)
+    return _table(rows, "age n", age=age_text(rows["age"], rows["open_ended"], rows["last_age"]), **counts)
 
 
 def _occurrences(records: Frames) -> pd.DataFrame:
@@ -136,11 +138,11 @@ def _occurrences(records: Frames) -> pd.DataFrame:
     fields = pd.DataFrame(
         {
             "season": rows["season"].astype("Int64").astype("str"),
-            "time": rows["time"],
-            "occasion": rows["occasion"].astype("Int64").astype("str"),
+            **{name: rows[name] for name in ("time", "tags", "side")},
+            **{name: rows[name].astype("Int64").astype("str") for name in ("occasion", "young")},
             "undated": flag(rows["date"].isna()),
             "status": status.where(status == "unsurveyed"),
-            "age": age_text(rows["age"].fillna(rows["age_then"]), rows["age_is_minimum"]),
+            "age": age_text(rows["age"].fillna(rows["age_then"]), rows["age_is_minimum"], rows["last_age"]),
             "age_origin": flag(rows["age"].isna() & rows["age_then"].notna(), DERIVED),
             **{name: flag(rows[name]) for name in ("away", "removed", "doubtful")},
             "attributes": rows["attributes"].fillna("{}"),

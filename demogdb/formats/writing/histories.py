@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.files import replacing
+from demogdb.common.vocabulary import ALIVE, OLDER_YOUNG
 from demogdb.errors import DemogdbError
 from demogdb.formats.layouts.inp import OWN_COMMENT
 from demogdb.formats.reading.dates import YEARS
 from demogdb.formats.writing.cells import with_attributes
 
 Frames = Mapping[str, pd.DataFrame]
+_OF_BIRTH = ("earliest_birth", "latest_birth", "birth_estimated")
 
 
 def _matrix(records: Frames, animals: pd.DataFrame, cells: Any, blank: str) -> Any:
@@ -34,7 +36,9 @@ def season_table(records: Frames, notes: list[str]) -> pd.DataFrame:
     if len(seasons) and seasons.iloc[0] not in YEARS:
         notes.append("The seasons are not years, so the histories are written as ch.")
         return ch_table(records, notes, within_seasons=False)
-    cells: Any = seen["status"].replace({"pup": "1", "no-pup": "0"}) + np.where(seen["away"], "*", "")
+    status = seen["status"].mask(seen["older_young"].eq(True), OLDER_YOUNG)
+    cells: Any = status.replace({"pup": "1", "no-pup": "0"}) + np.where(seen["away"], "*", "")
+    _note_details(records, notes)
     matrix = _matrix(records, animals, cells, "")
     # A blank column would come back as unsurveyed.
     matrix[:1, (matrix == "").all(axis=0)] = "not-seen"
@@ -45,10 +49,19 @@ def season_table(records: Frames, notes: list[str]) -> pd.DataFrame:
             f"Deaths known from sightings or specimens ({lost}) are left out. Export individuals, "
             "or use --pairs."
         )
-    details = [name for name in ("death", "mother", "entry", "exit") if animals[name].notna().any()]
+    details = _filled(animals, "death", "mother", "entry", "exit", *_OF_BIRTH)
     own = animals[["id", "sex", "birth", *details]].assign(sex=animals["sex"].fillna(_sighted_sex(records)))
     table = pd.concat([own, pd.DataFrame(matrix, columns=seasons.astype("str")).replace("", None)], axis=1)
     return with_attributes(table, animals["attributes"])
+
+
+def _filled(rows: pd.DataFrame, *names: str) -> list[str]:
+    return [name for name in names if rows[name].notna().any()]
+
+
+def _note_details(records: Frames, notes: list[str]) -> None:
+    if lost := _filled(records["sightings"], "young", "tags", "side"):
+        notes.append(f"Histories leave out each sighting's {' and '.join(lost)}. Export sightings.")
 
 
 def _sighted_sex(records: Frames) -> "pd.Series[Any]":
@@ -89,8 +102,8 @@ def ch_table(
     removed = animals["id"].isin(seen.loc[seen["removed"], "id"])
     table = pd.DataFrame({"id": animals["id"], "ch": matrix.sum(axis=1), "freq": np.where(removed, -1, 1)})
     table["sex"] = animals["known_sex"]
-    if animals["birth"].notna().any():
-        table["birth"] = animals["birth"]
+    table = table.join(animals[_filled(animals, "birth", *_OF_BIRTH)])
+    _note_details(records, notes)
     table["first_season"] = records["calendar"]["season"].iloc[0]
     table = with_attributes(table, animals["attributes"])
     table.attrs = design
@@ -100,7 +113,7 @@ def ch_table(
 def _occasions(records: Frames, notes: list[str]) -> Any:
     """How many each season has, if every sighting is on one of them."""
     sightings, seasons = records["sightings"], records["calendar"]["season"]
-    alive = sightings[sightings["status"].isin(["seen", "pup", "no-pup"])]
+    alive = sightings[sightings["status"].isin(ALIVE)]
     if alive["occasion"].isna().any() or alive.empty:
         if alive["occasion"].notna().any():
             notes.append("Only some sightings have an occasion, so each season is written as one.")
@@ -117,7 +130,7 @@ def _occasions(records: Frames, notes: list[str]) -> Any:
 
 def _by_occasion(records: Frames, animals: pd.DataFrame, by_season: Any, sizes: Any) -> Any:
     sightings = records["sightings"]
-    seen = sightings[sightings["status"].isin(["seen", "pup", "no-pup"])]
+    seen = sightings[sightings["status"].isin(ALIVE)]
     row = pd.Index(animals["id"]).get_indexer(pd.Index(seen["id"]))
     season = pd.Index(records["calendar"]["season"]).get_indexer(pd.Index(seen["in_season"]))
     known = (row >= 0) & (season >= 0)
@@ -167,7 +180,7 @@ def write_inp(records: Frames, path: Path, *, pairs: bool = False) -> list[str]:
     covariates = [
         str(name)
         for name in others
-        if name != "birth"
+        if name not in ("birth", *_OF_BIRTH)
         and not set(str(name)) & set(",*")
         and pd.to_numeric(table[name], errors="coerce").notna().all()
     ]

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from demogdb.common.vocabulary import ALIVE
 from demogdb.formats.doubts import flag
 from demogdb.formats.layouts import common, individuals
 from demogdb.formats.layouts.histories import columns, strings
-from demogdb.formats.layouts.histories.matrix import ALIVE, Matrix
+from demogdb.formats.layouts.histories.matrix import Matrix
 from demogdb.formats.reading import limits
 from demogdb.formats.reading.fields import Fields, simplified
 from demogdb.formats.reading.rows import Rows

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demogdb.common.vocabulary import ALIVE, OLDER_YOUNG
 from demogdb.formats.reading.grid import recoded
-
-ALIVE = ("seen", "pup", "no-pup")
 
 
 @dataclass(frozen=True)
@@ -19,10 +18,11 @@ class Cell:
     status: str | None
     site: str | None = None
     away: bool = False
+    tags: str | None = None
 
     def __str__(self) -> str:
         place = f" at {self.site}" if self.site else ", away" if self.away else ""
-        return (self.status or "not-seen") + place
+        return (self.status or "not-seen") + place + (f", tags {self.tags}" if self.tags else "")
 
 
 @dataclass
@@ -44,10 +44,14 @@ class Matrix:
         return ~self.having(None, "unsurveyed")
 
     def as_text(self) -> Any:
-        short = {"pup": "P", "no-pup": "N", "dead": "D", "seen": "1", "unsurveyed": "."}
+        short = {"pup": "P", "no-pup": "N", OLDER_YOUNG: "O", "dead": "D", "seen": "1", "unsurveyed": "."}
         letters = [ord((cell.site or short.get(cell.status or "", "0"))[0]) for cell in self.kinds]
         codes = np.ascontiguousarray(np.array(letters, dtype=np.uint32)[self.cells])
-        return codes.view(f"U{self.cells.shape[1]}").ravel()
+        texts = codes.view(f"U{self.cells.shape[1]}").ravel()
+        if not any(cell.tags for cell in self.kinds):
+            return texts
+        shown = np.array([cell.tags or chr(letter) for cell, letter in zip(self.kinds, letters, strict=True)])
+        return np.array([",".join(row) for row in shown[self.cells]])
 
     def effort(self, row: int) -> pd.DataFrame:
         """Surveyed if any cell holds more than a dot, unsurveyed if only dots, unknown if all are blank."""
@@ -87,6 +91,8 @@ class Matrix:
                 "removed": removed[animal] & (column == last_capture[animal]),
             }
         )
+        if any(cell.tags for cell in kinds):
+            frame["tags"] = recoded(kind, [cell.tags for cell in kinds])
         if self.when["occasion"].notna().any():
             frame["occasion"] = np.where(
                 kind < len(self.kinds), self.when["occasion"].to_numpy()[column], np.nan

@@ -1,6 +1,7 @@
 """Histories as strings with a character, or a live-dead pair, for each occasion: RMark's `ch`."""
 
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from demogdb.errors import UsageError
 from demogdb.formats.doubts import Doubt, Question
-from demogdb.formats.layouts import common
+from demogdb.formats.layouts import common, tags
 from demogdb.formats.layouts.histories.matrix import Cell, Matrix, timetable
 from demogdb.formats.reading import limits, values
 from demogdb.formats.reading.limits import UnreadableError
@@ -17,6 +18,9 @@ from demogdb.formats.reading.rows import Rows
 _ZERO, _ONE, _DOT = b"01."
 # By chance, so many animals would hardly all go unseen after an even occasion.
 _TELLING_DEATHS = 10
+# Between commas, an occasion may be the states of two tags. Each pair gets a letter that no ch can hold.
+_PAIRS = {first + second: chr(ord("a") + n) for n, (first, second) in enumerate(product("+-?", repeat=2))}
+_PAIR_OF = {letter: pair for pair, letter in _PAIRS.items()}
 
 
 def read(rows: Rows, animals: Any) -> Matrix:
@@ -32,7 +36,8 @@ def read(rows: Rows, animals: Any) -> Matrix:
     if rows.options.cells == "pups":
         raise UsageError("--cells pups is for year or date columns. In a ch, give --code status:1=pup.")
     for position, (symbol, kind) in enumerate(zip(symbols, kinds, strict=True)):
-        rows.tally("status", chr(symbol), str(kind), int((cells == position).sum(axis=1) @ animals))
+        typed = _PAIR_OF.get(chr(symbol), chr(symbol))
+        rows.tally("status", typed, str(kind), int((cells == position).sum(axis=1) @ animals))
     dot, blank, dead = range(len(kinds), len(kinds) + 3)
     kinds += [Cell("unsurveyed"), Cell(None), Cell("dead")]
     when = _timetable(rows, (letters != _DOT).any(axis=0))
@@ -139,7 +144,9 @@ def _letters(rows: Rows) -> Any:
             raise UnreadableError(
                 f"a spreadsheet has turned this history into the number {text}. Format the column as text."
             )
-        if not re.fullmatch(r"[0-9A-Z.]+", history):
+        if re.fullmatch(r"(?:(?:[-+?]{2}|[01.]),)+(?:[-+?]{2}|[01.])", history):
+            history = "".join(_PAIRS.get(part, part) for part in history.split(","))
+        elif not re.fullmatch(r"[0-9A-Z.]+", history):
             raise UnreadableError(
                 f"'{text[:60]}' is not a history, which has one letter, digit or dot for each occasion."
             )
@@ -174,9 +181,11 @@ def _letters(rows: Rows) -> Any:
 
 def _symbols(rows: Rows, symbols: list[str]) -> list[Cell]:
     statuses, sites = rows.codes.get("status", {}), rows.codes.get("site", {})
-    has_sites = any(symbol not in "01." and symbol.lower() not in statuses for symbol in symbols)
+    has_sites = any(s not in ("0", "1", ".", *_PAIR_OF) and s.lower() not in statuses for s in symbols)
 
     def cell(symbol: str) -> Cell:
+        if symbol in _PAIR_OF:
+            return Cell("seen", tags=tags.of_pair(_PAIR_OF[symbol]))
         meaning, site = statuses.get(symbol.lower()), sites.get(symbol.lower())
         if meaning is not None:
             if (status := values.meaning_of(meaning, values.STATUSES)) is None:
