@@ -32,6 +32,7 @@ from demogdb.query.ages import age_table
 from demogdb.query.encounters import SLIGHT_BIAS, distinct_histories, season_covariates, sexing_bias
 from demogdb.query.life_histories import life_histories
 from demogdb.query.records import Records
+from demogdb.query.sides import catalogues
 from demogdb.query.sites import note_dropped_sites
 
 # What the counts are joined to.
@@ -61,7 +62,12 @@ class IntegratedSettings(CountSettings, life_cycle.LifeCycleSettings):
 
     def __post_init__(self) -> None:
         if self.life_cycle_run is not None and (
-            self.is_given or self.months or self.intervals or self.breeding_age
+            self.is_given
+            or self.loss.is_given
+            or self.side
+            or self.months
+            or self.intervals
+            or self.breeding_age
         ):
             raise UsageError("--life-cycle-run brings its own model. Leave out the options that give one.")
         if self.breeding_age is not None and not 1 <= self.breeding_age <= 30:
@@ -123,12 +129,16 @@ def _from_records(sources: Sources, settings: IntegratedSettings, counted: list[
     if not settings.breeding_age and _has_life_cycle(records):
         inputs = life_cycle.gather(sources, settings)
         return replace(inputs, facts=inputs.facts | facts | {"basis": _LIFE_CYCLE})
-    if settings.mixture or settings.ceasing or settings.select:
-        raise UsageError("--mixture, --ceasing and --select need histories that follow females from birth.")
+    if settings.mixture or settings.ceasing or settings.select or settings.loss.is_given:
+        raise UsageError(
+            "--mixture, --ceasing, --select and --tag-loss need histories that follow females from birth."
+        )
     if counted == ["young"] and not (settings.is_given or settings.breeding_age or settings.immigration):
         # Where only the young are marked, this refuses, and there is no catalogue.
         with suppress(NotEstimableError):
-            inputs = gather_catalogue(records, AbundanceSettings(auto=True, model="jolly-seber"))
+            inputs = gather_catalogue(
+                records, AbundanceSettings(auto=True, model="jolly-seber", occasions="season")
+            )
             if inputs.facts["sex"] is None:
                 return replace(inputs, facts=inputs.facts | {"basis": _ENTRIES})
     note_dropped_sites(records)
@@ -210,7 +220,8 @@ def _catalogued(inputs: Inputs, settings: IntegratedSettings) -> Result:
 def _suggest(records: Records) -> list[IntegratedSettings]:
     IntegratedSettings().series(records)
     resighting.require_resighting_study(records)
-    run = records.latest_run("life-cycle") if _has_life_cycle(records) else None
+    # A run on two catalogues hands on the rates of only one.
+    run = records.latest_run("life-cycle") if _has_life_cycle(records) and not catalogues(records) else None
     return [IntegratedSettings(life_cycle_run=run.number if run else None)]
 
 

@@ -13,10 +13,12 @@ from demogdb.common.result import Result
 from demogdb.estimators.hidden_markov.formulas import parse_candidates, variables_of
 from demogdb.estimators.life_cycle.doubts import CHANGED_BY
 from demogdb.estimators.life_cycle.estimate import life_cycle
+from demogdb.estimators.tags.estimates import LABELS as TAG_LABELS
 from demogdb.query.encounters import season_covariates
 from demogdb.query.life_histories import life_histories
 from demogdb.query.records import Records
 from demogdb.query.sites import note_dropped_sites
+from demogdb.query.tags import note_lost_tags
 
 _FORMULAS = {
     "phi": "survival",
@@ -29,7 +31,7 @@ _FACTS = ("unjudged", "learned_late", "yearlings")
 
 
 @dataclass(frozen=True)
-class LifeCycleSettings(resighting.MonthSettings):
+class LifeCycleSettings(resighting.TagSettings):
     phi: str | None = option(
         None,
         "Survival: stage, age, state, rest, bred, old, time, trend, random(time) and the effort file's "
@@ -61,17 +63,18 @@ class LifeCycleSettings(resighting.MonthSettings):
 
 def named_in(settings: LifeCycleSettings) -> list[str]:
     """The variables in its formulas."""
+    texts = settings.formulas | ({"retention": settings.retention} if settings.retention else {})
     return variables_of(
-        f
-        for name, text in settings.formulas.items()
-        for f in parse_candidates(text, f"--{name}", select=settings.select)
+        f for name, text in texts.items() for f in parse_candidates(text, f"--{name}", select=settings.select)
     )
 
 
 def gather(sources: Sources, settings: LifeCycleSettings) -> Inputs:
     records = settings.records_from(sources)
     note_dropped_sites(records)
-    lives = life_histories(records)
+    lives = life_histories(records, settings.permanent_mark)
+    if settings.tag_loss == "none":
+        note_lost_tags(records)
     tables = {
         "histories": lives.histories,
         "litters": lives.litters,
@@ -97,6 +100,10 @@ def estimate(inputs: Inputs, settings: LifeCycleSettings) -> Result:
         unjudged=inputs.facts["unjudged"],
         yearlings=inputs.facts["yearlings"],
         learned_late=inputs.facts["learned_late"],
+        tag_loss=settings.tag_loss,
+        retention=settings.retention,
+        tag_loss_rate=settings.tag_loss_rate,
+        tag_loss_se=settings.tag_loss_se,
     )
 
 
@@ -182,7 +189,9 @@ LABELS = {
     "ceases": "Chance that a mother stops breeding for good",
     "p": "Detection",
     "noticed": "Young noticed when the mother is seen",
+    "accompanied": "Mothers seen with their older young, by seasons since the birth",
     "recovery": "Deaths reported",
+    **TAG_LABELS,
     "litter": "Young at a birth",
     "sigma": "SD between seasons (logit)",
     "sigma_growth": "SD of log growth between seasons",

@@ -11,6 +11,7 @@ from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.resight.multistate import estimate_multistate
 from demogdb.query.encounters import State
 from demogdb.query.records import Records
+from demogdb.query.sites import note_dropped_sites
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def _gather(sources: Sources, settings: MultistateSettings) -> Inputs:
     if others:
         raise UsageError("These sightings have both pups and sites. Add --state breeding or --state site.")
     names = resighting.named_in(settings, ("phi", "p", "psi", "classified", "initial"))
+    note_dropped_sites(records)
     inputs = resighting.gather_histories(records, settings, state, names)
     return Inputs(inputs.tables, inputs.facts | {"state": state})
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from demogdb.analyses.charts import Chart, Layer
@@ -12,12 +13,16 @@ from demogdb.analyses.headlines import Offer, Rank, offering, offering_now
 from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.core.tuning import FEWEST_SEASONS
+from demogdb.estimators.hidden_markov.cells import SURVEY_YEARS
 from demogdb.estimators.hidden_markov.formulas import column_of, parse_candidates, variables_of
 from demogdb.estimators.resight.variables import DEFAULT_AGE_CLASSES, DEFAULT_MARKING_CLASSES
+from demogdb.estimators.tags.model import OF_TAGS, Dependence, TagLoss
 from demogdb.query.encounters import State, distinct_histories, season_covariates
 from demogdb.query.months import in_months
+from demogdb.query.occasions import live_sightings
 from demogdb.query.records import Records
-from demogdb.query.sites import note_dropped_sites, seasons_before_a_site_was_dropped
+from demogdb.query.sites import seasons_before_a_site_was_dropped
+from demogdb.query.surveys import surveys_called_for
 
 LABELS = {
     "mean_survival": "Mean apparent survival",
@@ -62,6 +67,9 @@ class MonthSettings(Settings):
         None, "Use only sightings in these months, such as 6-11.", metavar="FIRST-LAST"
     )
     intervals: str | None = option(None, INTERVALS, metavar="A,B,...")
+    side: Literal["left", "right", "both"] | None = option(
+        None, "Use one side's catalogue; or both as one, if all are matched. By default, the mean of the two."
+    )
 
     def records_from(self, sources: Sources) -> Records:
         return in_months(sources.records, self.months)
@@ -83,6 +91,27 @@ class ResightSettings(MonthSettings):
     )
 
 
+@dataclass(frozen=True)
+class TagSettings(MonthSettings):
+    tag_loss: Dependence | None = option(
+        None, "Allow for lost tags, from which of two each sighting showed. Unattended, the data decide."
+    )
+    retention: str | None = option(
+        None,
+        "Keeping a tag for a year: 1, or tag (a rate for each), tag_age, since_marking and the like.",
+        metavar="FORMULA",
+    )
+    tag_loss_rate: float | None = option(None, "For single tags, their known yearly loss.", metavar="R")
+    tag_loss_se: float | None = option(None, "Its standard error.", metavar="SE")
+    permanent_mark: str | None = option(
+        None, "The column of individuals that says who can be known without a tag; or none.", metavar="COLUMN"
+    )
+
+    @property
+    def loss(self) -> TagLoss:
+        return TagLoss(self.tag_loss, self.retention, self.tag_loss_rate, self.tag_loss_se)
+
+
 def named_in(settings: ResightSettings, parameters: Iterable[str]) -> list[str]:
     """The variables in these parameters' formulas."""
     texts = {name: getattr(settings, name) for name in parameters if getattr(settings, name) is not None}
@@ -91,6 +120,7 @@ def named_in(settings: ResightSettings, parameters: Iterable[str]) -> list[str]:
         for name, setting in (("period", "change"), ("mixture", "mixture"))
         if getattr(settings, setting, None)
     }
+    own |= set(OF_TAGS) if "retention" in texts else set()
     formulas = (
         f for name, text in texts.items() for f in parse_candidates(text, f"--{name}", select=settings.select)
     )
@@ -102,14 +132,13 @@ def gather_histories(
     settings: ResightSettings,
     state: State | None,
     names: list[str],
-    *,
-    recoveries: bool = False,
+    **options: Any,
 ) -> Inputs:
-    note_dropped_sites(records)
+    """`options` are those of `distinct_histories`."""
     breeding = state == "breeding"
     names = [*names, "age"] if breeding or settings.min_age is not None else names
     histories, sites = distinct_histories(
-        records, state, names, "female" if breeding else settings.sex, recoveries=recoveries
+        records, state, names, "female" if breeding else settings.sex, **options
     )
     seasons = season_covariates(records, names)
     return Inputs({"histories": histories, "seasons": seasons}, {"sites": sites})
@@ -118,15 +147,17 @@ def gather_histories(
 def arguments(inputs: Inputs, settings: ResightSettings) -> dict[str, Any]:
     """The estimator's arguments: the input, and the settings that the query has not already applied."""
     seasons = inputs.tables["seasons"]
+    dated = {"intervals": np.diff(seasons[SURVEY_YEARS])} if SURVEY_YEARS in seasons else {}
     return {
         name: value
         for name, value in asdict(settings).items()
-        if name not in ("seasons", "seed", "sex", "months")
+        if name not in ("seasons", "seed", "sex", "months", "side", "permanent_mark", "occasions")
     } | {
         "histories": inputs.tables["histories"],
         "first_season": int(seasons["season"].iloc[0]),
         "season_covariates": seasons,
         "sites": inputs.facts["sites"],
+        **dated,
     }
 
 
@@ -161,7 +192,9 @@ def offer_adult_survival(
     rates = rates[rates["parameter"].isin(["phi", "survival"])].dropna()
     # Levels are in order, so the oldest class is last; females come before males.
     series = [name for name in rates["series"].unique() if not {"male", "unknown"} & set(name.split())]
-    by_season = rates[rates["series"] == series[-1]] if series else None
+    by_season = (
+        rates[rates["series"] == series[-1]] if series and "date" not in result.tables["rates"] else None
+    )
     yield from offering_now(
         result,
         "adult_survival",
@@ -183,10 +216,11 @@ def usable_seasons(records: Records) -> str | None:
     )
 
 
-def require_resighting_study(records: Records) -> None:
+def require_resighting_study(records: Records, *, or_surveys: bool = False) -> None:
     """Unattended, these methods are for studies that miss animals and run long enough to tell."""
     seen, calendar = records.encounters, records.calendar
-    if seen["season"].nunique() < 3 or not seen["animal"].duplicated().any():
+    by_season = seen["season"].nunique() >= 3 and seen["animal"].duplicated().any()
+    if not by_season and not (or_surveys and surveys_called_for(live_sightings(records))):
         raise NotEstimableError(
             "The records do not follow marked animals over three seasons.", "Import sightings or histories."
         )

@@ -8,19 +8,24 @@ from demogdb.analyses.declaration import Analysis, Inputs, Sources, option
 from demogdb.analyses.headlines import Offer, Rank
 from demogdb.common.cautions import Caution
 from demogdb.common.result import Result
+from demogdb.errors import UsageError
 from demogdb.estimators.resight.survival import estimate_survival
+from demogdb.estimators.tags.estimates import LABELS as TAG_LABELS
 from demogdb.query.encounters import SLIGHT_BIAS, sexing_bias
+from demogdb.query.occasions import live_sightings
 from demogdb.query.records import Records
+from demogdb.query.sites import note_dropped_sites
+from demogdb.query.surveys import Occasions, at_surveys, surveys_called_for
 
 _MANY_YOUNG = 0.05
 
 
 @dataclass(frozen=True)
-class SurvivalSettings(resighting.ResightSettings):
+class SurvivalSettings(resighting.TagSettings, resighting.ResightSettings):
     phi: str | None = option(
         None,
-        "Survival: 1 (the default), or time, trend, sex, age, since_marking, cohort, site, random(time) and "
-        "covariates joined by +, : or *. With --select the default is sex+time.",
+        "Survival: 1 (the default), or time, trend, sex, age, since_marking, cohort, site, previous, random(time) "
+        "and covariates joined by +, : or *. With --select the default is sex+time.",
         metavar="FORMULA",
     )
     p: str | None = option(None, "Detection, written as for --phi.", flag="--p", metavar="FORMULA")
@@ -36,28 +41,55 @@ class SurvivalSettings(resighting.ResightSettings):
     change: int | None = option(
         None, "The season from which `period` in a formula takes its second value.", metavar="SEASON"
     )
+    occasions: Occasions | None = option(
+        None,
+        "Take each day, week, month or survey for an occasion, at the intervals of their dates. By default "
+        "the season, unless there are several surveys a year, or under three seasons.",
+    )
 
     def __post_init__(self) -> None:
+        if self.occasions not in (None, "season") and self.is_by_season:
+            raise UsageError("--intervals, --change and --recoveries are by season. Leave out --occasions.")
         for name in ("phi", "p"):
             if getattr(self, name) is None and not self.select and not self.auto:
                 object.__setattr__(self, name, "1")
+
+    @property
+    def is_by_season(self) -> bool:
+        return bool(self.intervals or self.change or self.recoveries)
 
 
 def _gather(sources: Sources, settings: SurvivalSettings) -> Inputs:
     records, names = (
         settings.records_from(sources),
-        resighting.named_in(settings, ("phi", "p", "recovery", "fidelity")),
+        resighting.named_in(settings, ("phi", "p", "recovery", "fidelity", "retention")),
     )
     if settings.auto:
-        names = ["age", *(["sex"] if sexing_bias(records) < SLIGHT_BIAS else [])]
+        names = [*names, "age", *(["sex"] if sexing_bias(records) < SLIGHT_BIAS else [])]
     elif None in (settings.phi, settings.p):
         names.append("sex")
+    note_dropped_sites(records)
+    notes, records = list(_mixed_ages(records, settings, names)), _by_occasion(records, settings)
     seen = records.encounters
     by_site = "site" in names and (seen["site"].notna() | seen["away"]).any()
     inputs = resighting.gather_histories(
-        records, settings, "site" if by_site else None, names, recoveries=settings.recoveries
+        records,
+        settings,
+        "site" if by_site else None,
+        list(dict.fromkeys(names)),
+        recoveries=settings.recoveries,
+        tags=settings.loss.is_given or (settings.auto and settings.tag_loss != "none"),
+        permanent_mark=settings.permanent_mark,
     )
-    return replace(inputs, notes=list(_mixed_ages(records, settings, names)))
+    return replace(inputs, notes=notes)
+
+
+def _by_occasion(records: Records, settings: SurvivalSettings) -> Records:
+    """A formula that was given keeps to seasons, as long as there are enough of them."""
+    unit, seasons = settings.occasions, records.encounters["season"].nunique()
+    if unit is None and not settings.is_by_season and (settings.auto or seasons < 3):
+        unit = surveys_called_for(live_sightings(records), short_will_do=seasons < 2)
+    return records if unit in (None, "season") else at_surveys(records, live_sightings(records), unit)[0]
 
 
 def _mixed_ages(records: Records, settings: SurvivalSettings, names: list[str]) -> Iterator[Caution]:
@@ -81,7 +113,7 @@ def _estimate(inputs: Inputs, settings: SurvivalSettings) -> Result:
 def _suggest(records: Records) -> list[SurvivalSettings]:
     if _only_recoveries(records):
         return [SurvivalSettings(recoveries=True)]
-    resighting.require_resighting_study(records)
+    resighting.require_resighting_study(records, or_surveys=True)
     return [SurvivalSettings(auto=True, seasons=resighting.usable_seasons(records))]
 
 
@@ -122,7 +154,7 @@ def _describe(settings: SurvivalSettings) -> str:
 
 ANALYSIS = Analysis(
     title="Survival from resightings",
-    version=3,
+    version=4,
     settings=SurvivalSettings,
     gather=_gather,
     estimate=_estimate,
@@ -131,6 +163,7 @@ ANALYSIS = Analysis(
     references=(resighting.LEBRETON,),
     labels={
         **resighting.LABELS,
+        **TAG_LABELS,
         "phi": "Apparent survival",
         "phi_slope": "Slope of survival (logit)",
         "phi_p": "Last survival times detection",
@@ -141,7 +174,7 @@ ANALYSIS = Analysis(
     },
     headline=("mean_survival", "adult_survival_now"),
     offers=_offers,
-    correction="Unattended, good and bad years always reach the interval, and survival is as it is now.",
+    correction="Unattended, survival is as it is now, over good and bad years, and surveys far apart are not pooled.",
     quantities=("adult_survival",),
     charts=resighting.CHARTS,
 )

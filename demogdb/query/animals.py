@@ -73,6 +73,7 @@ def resolve(records: Animals) -> pd.DataFrame:
     marks = schema.marks
     labels = records.read(marks, "individual_id", "label", where=marks.c.kind == "id")
     index = pd.Index(labels["individual_id"], name="animal").sort_values()
+    index = index[~index.isin(records.left_out)]
     life = records.stored(schema.life_records).set_index("animal")
     frame = life.reindex(index)[["sex", "birth", "mother_id", "entry", "exit"]]
     frame = frame.rename(columns={"mother_id": "mother"})

@@ -54,6 +54,23 @@ def days_into_season(dates: "pd.Series[Any]", season_start: int) -> Floats:
     return days
 
 
+def day_numbers(dates: "pd.Series[Any]", within: int = 0) -> "pd.Series[float]":
+    """Days since 1970, of the middle of each date. NaN unless its first and last day are so near."""
+    codes, distinct = pd.factorize(dates)
+    first, last = (
+        ((day // 10_000 - 1970) * 12 + day // 100 % 100 - 1)
+        .astype(np.int64)
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
+        .astype(float)
+        + day % 100
+        - 1
+        for day in bounds(pd.Series(distinct), 1)
+    )
+    middle = np.where(last - first <= within, (first + last) // 2, np.nan)
+    return pd.Series(np.append(middle, np.nan)[codes], index=dates.index)
+
+
 def record_seasons(rows: pd.DataFrame, season_start: int) -> Floats:
     """The season that each record states, or else the season of its date."""
     stated = rows["season"].to_numpy(dtype=float, na_value=np.nan)

@@ -8,11 +8,13 @@ import pandas as pd
 
 from demogdb.common.cautions import Caution
 from demogdb.errors import NotEstimableError
-from demogdb.estimators.resight.variables import BUILT_IN, OWN_FIRST, unknown_variable
+from demogdb.estimators.hidden_markov.cells import SURVEY_DATE, SURVEY_SEASON, SURVEY_YEARS
+from demogdb.estimators.resight.variables import BUILT_IN, OWN_FIRST, seasonal_columns, unknown_variable
 from demogdb.query.animals import STATUSES
-from demogdb.query.dates import days_into_season
+from demogdb.query.dates import days_into_season, record_seasons
 from demogdb.query.histories import history_matrix
 from demogdb.query.records import Records
+from demogdb.query.tags import note_lost_tags, tag_columns
 from demogdb.store import schema
 
 State = Literal["breeding", "site"]
@@ -29,11 +31,14 @@ def distinct_histories(
     sex: str | None,
     *,
     recoveries: bool = False,
+    tags: bool = False,
+    permanent_mark: str | None = None,
 ) -> tuple[pd.DataFrame, dict[str, str] | None]:
     """ch, freq and those `covariates` that are an animal's; and, by site, the site of each letter.
 
     `age` is the age at first sighting, and comes with `age_is_minimum`.
     With `recoveries`, `recovered` is the occasion, from 1, after which the animal is known to have died.
+    With `tags`, it has whatever columns their loss is estimated from.
     """
     seen, animals = records.encounters, records.animals
     if sex is not None or ("sex" in covariates and animals["sex"].nunique() > 1):
@@ -65,6 +70,10 @@ def distinct_histories(
         table = table.join(_first_ages(records, first["season"] - animals["birth_season"]))
     if wanted := [name for name in covariates if name in OWN_FIRST or name not in (*BUILT_IN, "sex")]:
         table = table.join(_animal_covariates(records, wanted, first.index))
+    if tags:
+        table = table.join(tag_columns(records, first.index, permanent_mark))
+    else:
+        note_lost_tags(records)
 
     counted = table.groupby(list(table.columns), dropna=False).size().rename("freq").reset_index()
     counted["freq"] *= np.where(counted.pop("removed"), -1, 1)
@@ -147,7 +156,7 @@ def _first_ages(records: Records, age: "pd.Series[Any]") -> pd.DataFrame:
 
 
 def _animal_covariates(records: Records, names: Sequence[str], index: "pd.Index[Any]") -> pd.DataFrame:
-    """From the columns of the animal's own row that no field claimed."""
+    """From the columns that no field claimed: of the animal's own row or, season by season, of its sightings."""
     seasonal = _season_attributes(records)
     own = records.attributes(schema.life_records, "individual_id")
     table = pd.DataFrame(index=index)
@@ -155,26 +164,57 @@ def _animal_covariates(records: Records, names: Sequence[str], index: "pd.Index[
         if name in own:
             table[name] = numbers_or_words(records, own[name].reindex(index))
         elif name not in (*seasonal.columns, *OWN_FIRST):
-            raise unknown_variable(name, ["sex", *own.columns, *seasonal.columns])
+            found = _by_season(records, name, own)
+            if found is None:
+                noted = records.attributes(schema.sightings, "id")
+                raise unknown_variable(name, ["sex", *own.columns, *seasonal.columns, *noted.columns])
+            table = table.join(found.unstack().add_prefix(f"{name}_"))
     return table
+
+
+def _by_season(records: Records, name: str, own: pd.DataFrame) -> "pd.Series[Any] | None":
+    """By animal and season: from columns such as `mass_2019`; or its sightings' mean, or their last word."""
+    calendar = records.calendar.set_index("season")
+    if columns := seasonal_columns(name, own.columns):
+        wide = own[list(columns)].rename(columns=columns)
+        if SURVEY_SEASON in calendar:
+            wide = (
+                wide.reindex(columns=calendar[SURVEY_SEASON]).set_axis(calendar.index, axis=1).astype("str")
+            )
+        return numbers_or_words(records, wide.stack().dropna().rename(name))  # type: ignore[call-overload]
+    noted = records.attributes(schema.sightings, "id")
+    if name not in noted:
+        return None
+    rows = records.read(schema.sightings, "id", "individual_id", "date", "season").set_index("id")
+    rows = rows.assign(season=record_seasons(rows, records.settings.season_start), value=noted[name])
+    if SURVEY_SEASON in calendar:
+        rows["season"] = rows["date"].map(records.stored(schema.sightings).groupby("date")["season"].first())
+    rows = rows.dropna(subset=["individual_id", "season", "value"]).sort_values(["date", "value"])
+    values = numbers_or_words(records, rows["value"].rename(name))
+    seasons = values.groupby([rows[key].astype(np.int64) for key in ("individual_id", "season")])
+    return seasons.mean().round(9) if values.dtype.kind == "f" else seasons.last()
 
 
 def season_covariates(records: Records, names: Sequence[str]) -> pd.DataFrame:
     """season, and those of `names` that the effort records have."""
+    own = records.calendar.filter(["season", SURVEY_DATE, SURVEY_SEASON, SURVEY_YEARS])
     if not set(names) - {*BUILT_IN, "sex"}:
-        return records.calendar[["season"]]
+        return own
     table = _season_attributes(records)
     wanted = {
         name: numbers_or_words(records, table[name])
         for name in names
         if name in table and name not in BUILT_IN
     }
-    return pd.DataFrame(wanted, index=table.index).reset_index()
+    return own.join(pd.DataFrame(wanted, index=table.index), on="season")
 
 
 def _season_attributes(records: Records) -> pd.DataFrame:
     calendar = records.calendar.set_index("season")
-    table = records.attributes(schema.effort, "season").reindex(calendar.index)
+    table = records.attributes(schema.effort, "season").reindex(calendar.get(SURVEY_SEASON, calendar.index))
+    table = table.set_axis(calendar.index)
+    if SURVEY_YEARS in calendar:
+        table["log_interval"] = np.log(calendar[SURVEY_YEARS].diff().bfill())
     return table.assign(days=calendar["days"]) if calendar["days"].notna().any() else table
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 
 from demogdb.errors import NotEstimableError
 from demogdb.query.animals import KNOWN_BIRTH, STATUSES, keys_of
+from demogdb.query.coverage import note_young_counted_again
 from demogdb.query.encounters import death_intervals
 from demogdb.query.histories import history_matrix
 from demogdb.query.records import Records
+from demogdb.query.tags import tag_columns
 from demogdb.store import schema
 
 _FEW = 0.1
@@ -27,7 +29,7 @@ class LifeHistories:
     yearlings: tuple[int, int]
 
 
-def life_histories(records: Records) -> LifeHistories:
+def life_histories(records: Records, permanent_mark: str | None = None) -> LifeHistories:
     animals, calendar, seen = records.animals, records.calendar, records.encounters
     if not (seen["births"] > 0).any():
         raise NotEstimableError(
@@ -44,7 +46,10 @@ def life_histories(records: Records) -> LifeHistories:
     young = young.assign(season=young["birth_season"] + counted_at)
     seen, late = _known_at_the_time(records, young, on_time, counted_at)
 
-    letters = np.where(seen["births"] > 0, ord("B"), ord("N"))
+    note_young_counted_again(records)
+    letters = np.select(
+        [seen["births"] > 0, seen["older_young"] & (not counted_at)], [ord("B"), ord("O")], ord("N")
+    )
     matrix = np.where(history_matrix(records, 0) < 0, ord("."), ord("0")).astype(np.uint32)
     matrix[animals.index.searchsorted(seen["animal"]), seen["season"] - calendar["season"].iloc[0]] = letters
     first, last = (seen.drop_duplicates("animal", keep=end).set_index("animal") for end in ("first", "last"))
@@ -58,7 +63,7 @@ def life_histories(records: Records) -> LifeHistories:
             "age": age.where(age >= 0),
             "recovered": death_intervals(records, last["season"]) - calendar["season"].iloc[0] + 1,
         }
-    )
+    ).join(tag_columns(records, first.index, permanent_mark))
     counted = table.groupby(list(table.columns), dropna=False).size().rename("freq").reset_index()
     counted["freq"] *= np.where(counted.pop("removed"), -1, 1)
     births = seen[seen["births"] > 0]
@@ -125,8 +130,9 @@ def _known_at_the_time(
     elif hidden.any():
         records.note(f"Births learned in a later season show only how many are missed ({hidden.sum()}).")
     every = pd.concat(parts).astype({"animal": np.int64, "season": np.int64})
-    every = every.assign(removed=every["removed"].eq(True), judged=every["status"].isin(STATUSES[1:]))
-    merged = every.groupby(["animal", "season"], as_index=False)[["births", "removed", "judged"]].max()
+    flags = {name: every[name].eq(True) for name in ("removed", "older_young")}
+    every = every.assign(**flags, judged=every["status"].isin(STATUSES[1:]))
+    merged = every.groupby(["animal", "season"], as_index=False)[["births", *flags, "judged"]].max()
     return merged, (0, 0) if counted_at else (int((hidden & met).sum()), int((hidden & ~met).sum()))
 
 

@@ -1,7 +1,6 @@
 """The records of some months only, for `--months`."""
 
 import re
-from copy import copy
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from demogdb.errors import NotEstimableError, UsageError
 from demogdb.query.animals import STATUSES
 from demogdb.query.dates import bounds
 from demogdb.query.records import Records
-from demogdb.query.sharing import Trace
 from demogdb.store import schema
 
 
@@ -37,7 +35,4 @@ def in_months(records: Records, months: str | None) -> Records:
     if vague := int((live & ~dated).sum()):
         records.note(f"--months leaves out the sightings that are not dated to a month ({vague}).")
     kept = sightings[~live | (dated & np.isin(first % 100, wanted))].reset_index(drop=True)
-    other = copy(records)
-    other.memory = {key: known for key, known in records.memory.items() if not isinstance(key, tuple)}
-    other.memory |= {schema.sightings: (kept, Trace()), ("animals", other.view): (records.animals, Trace())}
-    return other
+    return records.having({schema.sightings: kept}, animals=records.animals)

@@ -11,9 +11,10 @@ from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance.cells import unknown_variable
 from demogdb.estimators.abundance.surveys import GROWN
 from demogdb.query.animals import STATUSES, keys_of
-from demogdb.query.dates import bounds
+from demogdb.query.dates import day_numbers
 from demogdb.query.encounters import season_covariates
 from demogdb.query.records import Records
+from demogdb.query.surveys import periods
 from demogdb.store import schema
 
 _MOSTLY_RECORDED = 0.8
@@ -44,24 +45,6 @@ def unidentified_share(records: Records) -> float:
     return float(np.nan_to_num(rows.loc[rows["status"].isin(STATUSES), "animal"].isna().mean()))
 
 
-def _periods(records: Records, rows: pd.DataFrame, period: Period) -> "pd.Series[float]":
-    """A number for each sighting's day, week from Monday, or month. NaN if its date is too vague."""
-    codes, dates = pd.factorize(rows["date"])
-    first, last = bounds(pd.Series(dates), records.settings.season_start)
-    if period == "month":
-        first, last = first // 100, last // 100
-    else:
-        first, last = (
-            (
-                pd.to_datetime(day.astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
-                - pd.Timestamp("1970-01-05")
-            ).days.to_numpy(dtype=float)
-            // (7 if period == "week" else 1)
-            for day in (first, last)
-        )
-    return pd.Series(np.append(np.where(first == last, first, np.nan), np.nan)[codes], index=rows.index)
-
-
 def by_occasion(records: Records, rows: pd.DataFrame, unit: Unit) -> tuple[pd.DataFrame, pd.MultiIndex]:
     """The sightings that can be placed, with their `occasion`; and every season and occasion, in order.
 
@@ -76,7 +59,7 @@ def by_occasion(records: Records, rows: pd.DataFrame, unit: Unit) -> tuple[pd.Da
         stated = pd.concat([records.stored(schema.effort).rename(columns={"occasions": "occasion"}), rows])
         sizes = stated.groupby("season")["occasion"].max().reindex(sizes.index).dropna().astype(np.int64)
     else:
-        rows = rows.assign(occasion=_periods(records, rows, unit))
+        rows = rows.assign(occasion=periods(day_numbers(rows["date"], within=30 * (unit == "month")), unit))
     if rows["occasion"].isna().all():
         raise NotEstimableError(
             f"No sighting is dated to the {unit}, so seasons cannot be split into occasions.",
@@ -91,9 +74,9 @@ def by_occasion(records: Records, rows: pd.DataFrame, unit: Unit) -> tuple[pd.Da
     return rows, pd.MultiIndex.from_arrays([seasons, seasons.groupby(seasons).cumcount() + 1])
 
 
-def days_surveyed(records: Records, rows: pd.DataFrame) -> "pd.Series[int]":
+def days_surveyed(rows: pd.DataFrame) -> "pd.Series[int]":
     """How many days have sightings in each season; empty unless nearly all sightings have a day."""
-    days = _periods(records, rows, "day")
+    days = day_numbers(rows["date"])
     return days.groupby(rows["season"]).nunique().iloc[: None if days.notna().mean() > 0.95 else 0]
 
 
@@ -106,7 +89,7 @@ def effort_by_season(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
     days = records.calendar.set_index("season")["days"].reindex(effort.index)
     if (days > 0).mean() > _MOSTLY_RECORDED and days.iloc[-1] > 0:
         effort["log_days"] = np.log(days.where(days > 0).fillna(days.median()))
-    dated = rows.assign(day=_periods(records, rows, "day")).drop_duplicates(["animal", "day"])
+    dated = rows.assign(day=day_numbers(rows["date"])).drop_duplicates(["animal", "day"])
     seen = dated.groupby("season")["animal"].agg(["size", "nunique"])
     if dated["day"].notna().mean() > 0.95 and (seen["size"] > seen["nunique"]).mean() > _MOSTLY_RECORDED:
         mean = (seen["size"] + 0.5) / seen["nunique"]

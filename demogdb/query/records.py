@@ -1,8 +1,10 @@
 """A population's records as of one revision, read once and resolved under the project's conventions."""
 
+from collections.abc import Mapping
 from copy import copy
 
 import pandas as pd
+import sqlalchemy as sa
 
 from demogdb.common.spans import parse_span
 from demogdb.query import animals
@@ -30,6 +32,14 @@ class Records(SeasonsSeen):
         """The same records, whose notes go nowhere."""
         other = copy(self)
         other.trace = Trace()
+        return other
+
+    def having(self, tables: Mapping[sa.Table, pd.DataFrame], **frames: pd.DataFrame) -> "Records":
+        """Records in which these stored tables, and these frames, stand in for their own. Notes are shared."""
+        other = copy(self)
+        other.memory = {key: known for key, known in self.memory.items() if not isinstance(key, tuple)}
+        other.memory |= {table: (rows, Trace(consulted={table.name})) for table, rows in tables.items()}
+        other.memory |= {(name, self.view): (frame, Trace()) for name, frame in frames.items()}
         return other
 
     def as_entered(self) -> "Records":

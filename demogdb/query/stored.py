@@ -29,6 +29,8 @@ class StoredRows:
 
     # Whether to take every date and season at its word.
     literal = False
+    # Animals that are of another catalogue.
+    left_out: Any = ()
 
     def __init__(
         self,

@@ -14,10 +14,13 @@ from demogdb.analyses.declaration import Analysis, Inputs, Settings
 from demogdb.common.cautions import Caution, as_caution, prefixed
 from demogdb.common.options import build
 from demogdb.common.plain import columns_of, frame_of, plain
-from demogdb.errors import UsageError
+from demogdb.common.vocabulary import SIDES
+from demogdb.errors import NotEstimableError, UsageError
 from demogdb.query.doubts import import_doubts
 from demogdb.query.records import Records
 from demogdb.query.sharing import Memory
+from demogdb.query.sides import catalogues, from_side
+from demogdb.runs.sides import by_side, joined_inputs
 from demogdb.store.runs import Run, read_run
 
 # By population and revision. A revision never changes, so these outlive a connection.
@@ -81,16 +84,24 @@ class Snapshot:
         settings: Settings,
         replaying: Run | None = None,
     ) -> Gathered:
-        sources = _Sources(self, population, settings, replaying)
-        inputs = analysis.gather(sources, settings)
-        used = sources.used.values()
-        several = len({records.population for records in used}) > 1
-        notes = [
-            prefixed(f"{r.population}: " if several else "", note)
-            for r in used
-            for note in [*r.notes, *import_doubts(r)]
-        ]
-        told = [*notes, *map(as_caution, inputs.notes), *sources.inherited]
+        def of_side(side: str | None) -> tuple[Inputs, list[str], _Sources]:
+            sources = _Sources(self, population, settings, replaying, side)
+            inputs = analysis.gather(sources, settings)
+            return inputs, [*sources.notes(), *inputs.notes, *sources.inherited], sources
+
+        chosen = getattr(settings, "side", None)
+        inputs, notes, sources = of_side(chosen)
+        if chosen is None and (sides := sources.catalogues()):
+            each = {}
+            for side in sides:
+                try:
+                    each[side] = of_side(side)
+                except NotEstimableError:
+                    if not each and side == sides[-1]:
+                        raise
+            inputs = joined_inputs({side: own[0] for side, own in each.items()})
+            notes = by_side({side: own[1] for side, own in each.items()})
+        told = list(map(as_caution, notes))
         stored = {
             "tables": {name: columns_of(table) for name, table in inputs.tables.items()},
             "facts": plain(inputs.facts),
@@ -102,8 +113,15 @@ class Snapshot:
 
 
 class _Sources:
-    def __init__(self, snapshot: Snapshot, population: str | None, settings: Settings, replaying: Run | None):
-        self._snapshot = snapshot
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        population: str | None,
+        settings: Settings,
+        replaying: Run | None,
+        side: str | None,
+    ):
+        self._snapshot, self._side = snapshot, side
         self._population = population
         self._seasons = settings.seasons
         self.used: dict[tuple[str, str | None], Records] = {}
@@ -120,8 +138,24 @@ class _Sources:
             raise UsageError("Name the population with -p NAME.")
         key = (name, seasons or self._seasons)
         if key not in self.used:
-            self.used[key] = self._snapshot.records(*key)
+            records = self._snapshot.records(*key)
+            sided = self._side in SIDES and name == self._population
+            self.used[key] = from_side(records, str(self._side)) if sided else records
         return self.used[key]
+
+    def notes(self) -> list[str]:
+        several = len({records.population for records in self.used.values()}) > 1
+        return [
+            prefixed(f"{records.population}: " if several else "", note)
+            for records in self.used.values()
+            for note in [*records.notes, *import_doubts(records)]
+        ]
+
+    def catalogues(self) -> list[str]:
+        """The sides, if the sightings that were used are in two catalogues."""
+        own = (records for records in self.used.values() if records.population == self._population)
+        sighted = next((records for records in own if "encounters" in records.trace.consulted), None)
+        return [] if sighted is None else catalogues(sighted)
 
     def run(self, number: int, *methods: str, uses: Sequence[str] = ()) -> Run:
         run = read_run(self._snapshot.connection, number)

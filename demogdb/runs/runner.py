@@ -16,6 +16,7 @@ from demogdb.common.result import Result
 from demogdb.common.spans import parse_span
 from demogdb.errors import UsageError
 from demogdb.runs.gathering import Gathered, Memories, Snapshot, referring_to, settings_of, sha256_of
+from demogdb.runs.sides import from_each_side
 from demogdb.runs.software import software_versions
 from demogdb.runs.staleness import Staleness
 from demogdb.store.connection import Store
@@ -85,7 +86,7 @@ def refresh(store: Store, run: Run, *, author: str, as_of: int | None = None) ->
 
 def compute(analysis: Analysis[Any], gathered: Gathered, settings: Settings) -> Result:
     with one_thread():
-        result = analysis.estimate(gathered.inputs, settings)
+        result = from_each_side(lambda inputs: analysis.estimate(inputs, settings), gathered.inputs)
     return replace(result, warnings=distinct([*gathered.notes, *result.warnings]))
 
 

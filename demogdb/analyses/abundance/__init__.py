@@ -127,7 +127,7 @@ def _describe(settings: AbundanceSettings) -> str:
 
 ANALYSIS = Analysis(
     title="Abundance",
-    version=2,
+    version=3,
     settings=AbundanceSettings,
     gather=lambda sources, settings: gather(settings.records_from(sources), settings),
     estimate=_estimate,
@@ -136,6 +136,8 @@ ANALYSIS = Analysis(
     references=(),
     labels={
         "abundance": "Abundance",
+        "survey_abundance": "Abundance at a survey",
+        "all_abundance": "All animals that used the area, with transients",
         "superpopulation": "Animals ever there during the study",
         "realized_growth": "Growth per year that took place",
         **TRAJECTORY_LABELS,
@@ -151,7 +153,7 @@ ANALYSIS = Analysis(
     },
     headline=("abundance", "recent_growth", "realized_growth"),
     offers=_offers,
-    correction="Effort, the sites covered and an unusual last season now count, and growth may turn.",
+    correction="Effort, the sites covered and an unusual last season now count, and surveys far apart are not pooled.",
     quantities=("abundance", "realized_growth", "recent_growth"),
     charts=(
         Chart(
@@ -160,7 +162,17 @@ ANALYSIS = Analysis(
             "Animals",
             (
                 Layer("points", "abundance", "season", "value", "Abundance", "lower", "upper"),
+                Layer("points", "all_abundance", "season", "value", "With transients", "lower", "upper"),
                 Layer("line", "abundance", "season", "seen", "Seen, with any transients"),
+            ),
+        ),
+        Chart(
+            "Abundance by survey",
+            "Year",
+            "Animals",
+            (
+                Layer("points", "surveys", "year", "value", "Abundance", "lower", "upper"),
+                Layer("line", "surveys", "year", "seen", "Seen, with any transients"),
             ),
         ),
     ),

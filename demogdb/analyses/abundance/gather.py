@@ -19,6 +19,7 @@ from demogdb.query.encounters import SLIGHT_BIAS, sexing_bias
 from demogdb.query.records import Records
 from demogdb.query.sexes import FEMALE_SHARE
 from demogdb.query.sites import coverage
+from demogdb.query.surveys import HALF_YEAR, Occasions, at_surveys, surveys_called_for
 from demogdb.query.youth import age_of_being_seen_alike, seasons_grown
 
 # Shares past which the animals followed cannot be a sample of the whole population.
@@ -27,7 +28,7 @@ _FEWEST_TO_TELL = 15
 _SET_DAYS = 12
 _LEAST_SAME_GROUND = 0.15
 _FIRST_YEAR = 1000
-_MOST_DAYS, _CLOSED_DAYS = 30, 183
+_MOST_DAYS = 30
 
 
 def gather(records: Records, settings: AbundanceSettings) -> Inputs:
@@ -54,9 +55,12 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
     if rows.empty:
         raise NotEstimableError("No animal of that sex and age was seen.", "Check --sex and --min-age.")
 
-    kind, unit = _design(records, rows, settings)
+    notes = [*notes, *_notes(records, first, settings)]
+    if surveys := _surveys(rows, settings):
+        (records, rows), youth = at_surveys(records, rows, surveys), None
+    kind, unit = _design(rows, settings, by_survey=bool(surveys))
     may_pool = kind == "robust" and unit == "day" and not (settings.model or settings.occasions)
-    notes, grown = [*notes, *_notes(records, first, settings)], None
+    grown = None
     if youth and (may_pool or kind == "jolly-seber"):
         kind, unit, may_pool, grown = "jolly-seber", "season", False, seasons_grown(rows, youth)
         notes.append(f"Animals under {youth} are not seen as often as the rest, and have rates of their own.")
@@ -75,7 +79,7 @@ def gather(records: Records, settings: AbundanceSettings) -> Inputs:
     if settings.auto and kind != "closed":
         effort = occasions.effort_by_season(records, rows)
         # Repeats show a poor survey only where every survey's sightings are written down.
-        facts["effort"] = [name for name in effort if name != "repeats" or _on_set_days(records, rows)]
+        facts["effort"] = [name for name in effort if name != "repeats" or _on_set_days(rows)]
         effort = effort.loc[:, effort.nunique() > 1].reindex(seasons.unique())
         tables["occasions"] = tables["occasions"].join(effort.fillna(effort.min()), on="season")
     return Inputs(tables, facts, notes)
@@ -123,7 +127,17 @@ def _ends_in_census(records: Records) -> bool:
 
 
 def _counted(records: Records, settings: AbundanceSettings) -> Inputs:
-    unused = (*OF_THE_MODEL, "months", "occasions", "marked_share", "min_age", "c_hat", "intervals", "site")
+    unused = (
+        *OF_THE_MODEL,
+        "months",
+        "occasions",
+        "marked_share",
+        "min_age",
+        "c_hat",
+        "intervals",
+        "site",
+        "by",
+    )
     if given := settings.flags_given(*unused):
         raise UsageError(
             f"A census is counted, so {given[0]} does not apply. To fit a model, name it with --model."
@@ -168,16 +182,30 @@ def _require_population(first: pd.DataFrame, settings: AbundanceSettings) -> Non
         )
 
 
-def _design(records: Records, rows: pd.DataFrame, settings: AbundanceSettings) -> tuple[Kind, occasions.Unit]:
+def _surveys(rows: pd.DataFrame, settings: AbundanceSettings) -> Occasions | None:
+    """What the occasions of an open model are, if not seasons."""
+    if settings.is_by_survey:
+        return settings.occasions
+    closed = settings.model in ("closed", "robust") or settings.behaviour or settings.emigration != "none"
+    if closed or settings.occasions or settings.intervals or rows["occasion"].gt(1).any():
+        return None
+    return surveys_called_for(rows, short_will_do=settings.model is not None)
+
+
+def _design(
+    rows: pd.DataFrame, settings: AbundanceSettings, *, by_survey: bool
+) -> tuple[Kind, occasions.Unit]:
     seasons, kind = rows["season"].nunique(), settings.model
+    is_open: Kind = "jolly-seber" if settings.auto else "open"
+    if by_survey or settings.occasions in ("season", "survey"):
+        return kind or is_open, "season"
     within: occasions.Unit | None = settings.occasions
     if within is None and rows["occasion"].gt(1).any():
         within = "numbered"
     if kind is None:
-        if settings.auto and within is None and seasons > 1 and _on_set_days(records, rows):
+        if settings.auto and within is None and seasons > 1 and _on_set_days(rows):
             within = "day"
         robust = settings.occasions or (within is not None and settings.entry == "1")
-        is_open: Kind = "jolly-seber" if settings.auto else "open"
         kind = "closed" if seasons == 1 else "robust" if robust or settings.emigration != "none" else is_open
     if kind == "closed" and seasons > 1 and within is None:
         return kind, "season"
@@ -192,13 +220,13 @@ def _design(records: Records, rows: pd.DataFrame, settings: AbundanceSettings) -
             "Give --occasions day, week or month; or import the histories with --occasions.",
         )
     if kind == "closed" and within is None:
-        within = "week" if occasions.days_surveyed(records, rows).sum() > _MOST_DAYS else "day"
+        within = "week" if occasions.days_surveyed(rows).sum() > _MOST_DAYS else "day"
     return kind, within if within and kind in ("closed", "robust") else "season"
 
 
-def _on_set_days(records: Records, rows: pd.DataFrame) -> bool:
+def _on_set_days(rows: pd.DataFrame) -> bool:
     """Whether each season has a few surveys, which often find the same animal."""
-    days = occasions.days_surveyed(records, rows)
+    days = occasions.days_surveyed(rows)
     by_day, by_season = (len(rows.drop_duplicates(["animal", when])) for when in ("date", "season"))
     again = by_day - by_season
     return bool(
@@ -210,8 +238,8 @@ def _closure(seasons: "pd.Series[int]", days: Floats) -> list[str]:
     first, last = seasons.iloc[0], seasons.iloc[-1]
     if _FIRST_YEAR < first < last:
         span, remedy = f"the seasons {first} to {last}", "If they are years, use --model open."
-    elif np.isfinite(days).any() and np.ptp(np.nanquantile(days, [0.05, 0.95])) > _CLOSED_DAYS:
-        span, remedy = "over half a year", "Narrow them with --months."
+    elif np.isfinite(days).any() and np.ptp(np.nanquantile(days, [0.05, 0.95])) > HALF_YEAR:
+        span, remedy = "over half a year", "Narrow them with --months, or use --model open."
     else:
         return []
     told = f"The occasions span {span}, and arrivals and deaths between them make a closed estimate too high."

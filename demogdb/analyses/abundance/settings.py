@@ -10,10 +10,10 @@ from demogdb.errors import UsageError
 from demogdb.estimators.abundance.cells import OWN_VARIABLES
 from demogdb.estimators.abundance.plan import AbundancePlan, Emigration, Kind, formula_of
 from demogdb.estimators.hidden_markov.formulas import column_of, variables_of
-from demogdb.query.occasions import Period
+from demogdb.query.surveys import Occasions
 
 _FORMULAS = ("phi", "p", "entry")
-OF_THE_MODEL = (*_FORMULAS, "mixture", "behaviour", "emigration", "transients")
+OF_THE_MODEL = (*_FORMULAS, "mixture", "behaviour", "emigration", "transients", "same_unseen")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,13 @@ class AbundanceSettings(MonthSettings):
     behaviour: bool = option(False, "Being seen changes the chance of being seen again in that season.")
     emigration: Emigration = option("none", "Absence for whole seasons, in the robust design.")
     transients: bool = option(False, "Some new animals only pass through. They are not counted.")
-    occasions: Period | None = option(None, "Split each season into occasions, by the sightings' dates.")
+    occasions: Occasions | None = option(
+        None,
+        "Make occasions from the sightings' dates: within each season or, in an open model, at their own "
+        "intervals. A survey is a spell of fieldwork.",
+    )
+    by: str | None = option(None, "Give POPAN's superpopulation by sex, or by a column.", metavar="COLUMN")
+    same_unseen: bool = option(False, "In POPAN, as many of each group are never seen, as in RMark's N ~ 1.")
     marked_share: float | None = option(None, "The share of animals that can be identified.", metavar="S")
     marked_share_se: float | None = option(None, "Its standard error.", metavar="SE")
     sex: Literal["female", "male"] | None = option(None, "Count only animals of this sex.")
@@ -53,8 +59,10 @@ class AbundanceSettings(MonthSettings):
             raise UsageError(f"--auto chooses the model. Leave out {given[0]}.")
         if self.auto and self.model in ("open", "pradel"):
             raise UsageError("For an open population, --auto uses --model jolly-seber.")
-        if self.occasions and self.model not in (None, "closed", "robust"):
-            raise UsageError(f"The {self.model} model has one occasion a season. Leave out --occasions.")
+        if self.occasions in ("survey", "season") and self.model in ("closed", "robust"):
+            raise UsageError(f"For the {self.model} model, --occasions takes day, week or month.")
+        if self.intervals and self.is_by_survey:
+            raise UsageError("The surveys' dates give their intervals. Leave out --intervals or --occasions.")
         if self.marked_share is not None and not 0 < self.marked_share <= 1:
             raise UsageError("--marked-share takes a share above 0 and at most 1. Write 70% as 0.7.")
         if self.marked_share_se is not None and not 0 <= self.marked_share_se < (self.marked_share or 0):
@@ -70,14 +78,18 @@ class AbundanceSettings(MonthSettings):
         if self.model is not None:
             self.plan(self.model)
 
+    @property
+    def is_by_survey(self) -> bool:
+        """Whether it asks for an open model of dated occasions."""
+        is_open = self.model not in (None, "closed", "robust")
+        return self.occasions == "survey" or (is_open and self.occasions not in (None, "season"))
+
     def flags_given(self, *names: str) -> list[str]:
         return [flag_of(f) for f in fields(self) if f.name in names and getattr(self, f.name) != f.default]
 
     def plan(self, kind: Kind) -> AbundancePlan:
         if "occasion" in self._variables and kind not in ("closed", "robust"):
-            raise UsageError(
-                f"The {kind} model has one occasion a season. Use `time` in place of `occasion`."
-            )
+            raise UsageError(f"In the {kind} model, write `time` in place of `occasion`.")
         return AbundancePlan(kind, **{name: getattr(self, name) for name in OF_THE_MODEL})
 
     @property
@@ -86,4 +98,6 @@ class AbundanceSettings(MonthSettings):
 
     @property
     def covariates(self) -> list[str]:
-        return sorted({column_of(name) for name in self._variables} - set(OWN_VARIABLES))
+        return sorted(
+            {column_of(name) for name in (*self._variables, *filter(None, [self.by]))} - set(OWN_VARIABLES)
+        )

@@ -23,6 +23,7 @@ LAST = "last_season"
 OWN_VARIABLES = ("time", "trend", "occasion", "mixture", "behaviour", "opening", "period")
 _INSTEAD = {
     "since_marking": "For a survival of its own after the first sighting, use --transients.",
+    "previous": "For detection that changes once an animal is seen, use --behaviour.",
     "age": "To leave out the young, use --min-age.",
 }
 
@@ -95,7 +96,7 @@ class SurveyCells(Cells):
         if timed and self.plan.kind != "closed":
             start = "from " if timed <= {"opening", "period"} and len(places) > 1 else ""
             parts.append(
-                np.array([f"{start}{season}" for season in self.calendar.seasons[places["occasion"]]])
+                np.array([f"{start}{season}" for season in self.calendar.labels[places["occasion"]]])
             )
         if timed and (self.plan.kind == "closed" or "occasion" in names):
             within = places["survey"] + 1 - np.searchsorted(surveys.season_of, places["occasion"])
@@ -107,7 +108,7 @@ class SurveyCells(Cells):
 def free_values(name: str, count: int) -> Design:
     """So many numbers that are no rates of the engine, each estimated by itself on the log scale."""
     cells = pd.DataFrame({name: pd.Categorical(np.arange(count))})
-    return Design(name, Formula(((name,),)), cells, [np.ones((count, 1), dtype=bool)])
+    return Design(name, Formula(((name,),)), cells, [np.ones((count, 1), dtype=bool)], implied=True)
 
 
 def unknown_variable(name: str) -> UsageError:

@@ -1,14 +1,14 @@
 """From encounter histories to abundance by season, the growth that took place, and the doubts about them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import Caution
-from demogdb.common.result import Estimate, Result
-from demogdb.common.spans import format_numbers
+from demogdb.common.result import Bools, Estimate, Result
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.abundance import reporting
 from demogdb.estimators.abundance.cells import LAST
@@ -76,12 +76,9 @@ def estimate_abundance(
             f"Under {fitted.model.plan}, the sightings set no upper limit to the animals never seen.",
             "Use a simpler model, or more occasions.",
         )
-    numbers = [
-        number for number, surveyed in zip(series.estimates, surveys.surveyed, strict=True) if surveyed
-    ]
-    numbers = list(map(marked.of_all, [*numbers, *reporting.superpopulation(fitted, c_hat)]))
+    numbers, tables = _numbers(fitted, series, c_hat, marked)
     tests, cautions = tests_of(fitted.model, chosen.rivals, series.logs.se)
-    neg2loglik = fitted.neg2loglik
+    neg2loglik, coefficients = fitted.neg2loglik, fitted.coefficients(c_hat)
     about = {"model": str(fitted.model.plan), "parameters": fitted.parameters, "neg2loglik": neg2loglik}
     result = Result(
         [
@@ -91,7 +88,10 @@ def estimate_abundance(
             Estimate("neg2loglik", neg2loglik),
         ],
         {
-            "abundance": _table(fitted, numbers),
+            **tables,
+            "coefficients": coefficients[coefficients["parameter"].isin(fitted.model.labels)].drop(
+                columns="is_slope"
+            ),
             "models": pd.DataFrame([about | {"aic": neg2loglik + 2 * fitted.parameters}]),
             "fit_tests": tests,
             **_accounts(chosen),
@@ -105,7 +105,12 @@ def estimate_abundance(
         ],
         [_BY_KIND.get(fitted.model.plan.kind, _BY_KIND["open"]), *_ASSUMPTIONS],
     )
-    return with_trajectory(result, trajectory)
+    # Whatever casts doubt on a season's number casts doubt on these.
+    more = [name for name in ("survey_abundance", "all_abundance") if any(e.name == name for e in numbers)]
+    warnings = [
+        c.but(estimates=[*c.estimates, *more]) if "abundance" in c.estimates else c for c in result.cautions
+    ]
+    return with_trajectory(replace(result, warnings=list(warnings)), trajectory)
 
 
 def _accounts(chosen: Chosen) -> dict[str, pd.DataFrame]:
@@ -118,7 +123,7 @@ def _accounts(chosen: Chosen) -> dict[str, pd.DataFrame]:
 
 
 def _last_season(chosen: Chosen) -> Iterator[str]:
-    total, season = 1 + sum(odds for _, odds in chosen.accounts), chosen.fit.model.surveys.seasons[-1]
+    total, season = 1 + sum(odds for _, odds in chosen.accounts), chosen.fit.model.surveys.calendar.labels[-1]
     survival, detection = (
         sum(odds for fit, odds in chosen.accounts if LAST in getattr(fit.model.plan, name)) / total
         for name in ("phi", "p")
@@ -151,7 +156,7 @@ def check_design(surveys: Surveys, plan: AbundancePlan) -> None:
     if seasons < needed:
         raise NotEstimableError(
             f"The model {plan} needs {needed} surveyed seasons, and there are {seasons}.",
-            "With several occasions in a season, use --model closed, or robust with no emigration.",
+            "With dated sightings, give --occasions; or use --model closed, or robust with no emigration.",
         )
     if (again := _resightings(surveys, plan)) < _FEWEST_RESIGHTINGS:
         where = "within a season" if plan.kind in _MOST_OCCASIONS else "in a later season"
@@ -161,22 +166,47 @@ def check_design(surveys: Surveys, plan: AbundancePlan) -> None:
         )
 
 
-def _table(fitted: Fit[Abundance], numbers: list[Estimate]) -> pd.DataFrame:
-    model, surveys = fitted.model, fitted.model.surveys
-    rows = [(e.value, e.se, e.lower, e.upper) for e in numbers if e.name == "abundance"]
+def _numbers(
+    fitted: Fit[Abundance], series: SeasonalNumbers, c_hat: float, marked: MarkedShare
+) -> tuple[list[Estimate], dict[str, pd.DataFrame]]:
+    """The estimates of how many there are, and their tables: by season and, if those differ, by survey."""
+    model, surveys, calendar = fitted.model, fitted.model.surveys, fitted.model.surveys.calendar
     counts = {
         "occasions": surveys.occasions,
         "seen": surveys.seen.sum(axis=0),
         "new": surveys.new.sum(axis=0),
     }
-    table = (
-        pd.DataFrame({"season": surveys.seasons, **counts})[surveys.surveyed]
-        .astype(int)
-        .reset_index(drop=True)
-    )
+    about = pd.DataFrame({"season": calendar.true_seasons.to_numpy(), **counts}).astype(int)
     if isinstance(model, JollySeber) and model.plan.known_only:
-        table["joined"] = model.joined(fitted.point)[surveys.surveyed]
-    return table.join(pd.DataFrame(rows, columns=["value", "se", "lower", "upper"], dtype=float))
+        about["joined"] = model.joined(fitted.point)
+    estimates, tables = [], {}
+
+    def add(name: str, rows: pd.DataFrame, numbers: Iterable[Estimate], chosen: Bools) -> None:
+        own = list(map(marked.of_all, compress(numbers, chosen)))
+        values = [(e.value, e.se, e.lower, e.upper) for e in own]
+        frame = pd.DataFrame(values, columns=["value", "se", "lower", "upper"], dtype=float)
+        tables[name] = rows[chosen].reset_index(drop=True).join(frame)
+        estimates.extend(own)
+
+    every = {"abundance": series.estimates}
+    if model.plan.transients:
+        every["all_abundance"] = reporting.with_transients(fitted, c_hat, series)
+    for name, numbers in every.items():
+        if calendar.of_surveys:
+            by_season = (replace(e, group=str(s)) for e, s in zip(numbers, about["season"], strict=True))
+            add(name, about.assign(date=calendar.labels), by_season, series.one_a_season(calendar))
+        else:
+            add(name, about, numbers, surveys.surveyed)
+    if calendar.of_surveys:
+        dates = pd.to_datetime(calendar.labels)
+        dated = about.assign(date=calendar.labels, year=(dates.year + (dates.dayofyear - 1) / 366).round(3))
+        add(
+            "surveys",
+            dated,
+            (replace(e, name="survey_abundance") for e in series.estimates),
+            surveys.surveyed,
+        )
+    return [*estimates, *map(marked.of_all, reporting.superpopulation(fitted, c_hat))], tables
 
 
 def _doubts(fitted: Fit[Abundance], series: SeasonalNumbers, auto: bool) -> Iterator[str]:
@@ -184,8 +214,7 @@ def _doubts(fitted: Fit[Abundance], series: SeasonalNumbers, auto: bool) -> Iter
     if auto:
         yield f"The model chosen is {plan}."
     if (lost := surveys.surveyed & np.isnan(series.logs.value)).any():
-        seasons = format_numbers(surveys.seasons[lost])
-        yield f"Abundance in {seasons} cannot be told from detection under this model."
+        yield f"Abundance in {surveys.calendar.named(lost)} cannot be told from detection under this model."
     if plan.kind == "open" and not fitted.model.estimable[[0, -1]].all():
         told = "The superpopulation leaves out animals missed in an end season, whose detection is unknown."
         yield Caution("superpopulation-short", "doubtful", told, "Use a smoother --p.", "superpopulation")
@@ -208,7 +237,7 @@ def _doubts(fitted: Fit[Abundance], series: SeasonalNumbers, auto: bool) -> Iter
 def _marking(surveys: Surveys, auto: bool) -> Iterator[Caution]:
     """Surveys that could know any animal would go on finding new ones."""
     new, seen = (counts.sum(axis=0)[surveys.surveyed] for counts in (surveys.new, surveys.seen))
-    seasons, since = surveys.seasons[surveys.surveyed], np.flatnonzero(new)[-1] + 1
+    seasons, since = surveys.calendar.labels[surveys.surveyed], np.flatnonzero(new)[-1] + 1
     remedy = "Abundance needs surveys that record unknown animals too. With counts, use `estimate trend`."
     later = len(new) - since
     if later >= max(5, since) or (later >= 3 and seen[since:].sum() > _SIGHTINGS_WITH_NO_NEW):
@@ -217,7 +246,8 @@ def _marking(surveys: Surveys, auto: bool) -> Iterator[Caution]:
             raise NotEstimableError(told, remedy)
         yield Caution("marking-stopped", "doubtful", told, remedy, _NUMBERS)
     elif (new == 0).mean() >= 0.2 and new[1:].mean() > _MANY_NEW:
-        told = f"No new animal was seen in {format_numbers(seasons[new == 0])}, as if none were marked."
+        none = surveys.calendar.named(surveys.surveyed & (surveys.new.sum(axis=0) == 0))
+        told = f"No new animal was seen in {none}, as if none were marked."
         yield Caution("marking-apart", "doubtful", told, remedy, _NUMBERS)
 
 

@@ -70,6 +70,9 @@ class Unseen(Counted):
     ) -> None:
         super().__init__(cells, designs, part=part)
         self.seen, self._owner, self._constant = seen, self.kinds["history"], constant
+        # A design of one row gives every population the same number.
+        self._matrix = np.broadcast_to(designs[UNSEEN].matrix, (len(seen), designs[UNSEEN].matrix.shape[1]))
+        self._scale = np.maximum(seen if len(designs[UNSEEN].matrix) > 1 else 0 * seen + seen.mean(), 1)
         # No piece of history crosses populations, so the mean owner of its steps is its owner.
         marks = np.column_stack([np.ones(len(self._owner)), self._owner])
         steps, owners = self.trellis.log_chances(1 + 1j * _STEP * marks).imag.T
@@ -78,7 +81,7 @@ class Unseen(Counted):
     def unseen(self, theta: Numbers) -> Numbers:
         logs = self.designs[UNSEEN].logits(theta[self.parts[UNSEEN]])
         logs.real = np.minimum(logs.real, _MOST_UNSEEN)
-        return np.asarray(broadcast_like(np.maximum(self.seen, 1), logs) * np.exp(logs))
+        return np.asarray(broadcast_like(self._scale, logs) * np.exp(logs))
 
     def multiples(self, theta: Numbers) -> Numbers:
         return np.asarray(self.unseen(theta)[self._owner])
@@ -101,13 +104,12 @@ class Unseen(Counted):
             _log_factorial, (unseen + broadcast_like(self.seen, unseen), unseen)
         )
         by_log = unseen * (never + whole_slope - part_slope)
-        gradient[self.parts[UNSEEN]] = matmul(self.designs[UNSEEN].matrix.T, by_log)
+        gradient[self.parts[UNSEEN]] = matmul(self._matrix.T, by_log)
         return (unseen * never + whole - part).sum(axis=0) + self._constant, gradient
 
     def rough_information(self, point: Floats) -> Floats:
         information, unseen = np.zeros((self.size, self.size)), self.unseen(point)
-        matrix = self.designs[UNSEEN].matrix
-        own = self.parts[UNSEEN]
+        matrix, own = self._matrix, self.parts[UNSEEN]
         information[own, own] = matrix.T * (1 + unseen * self.seen / (unseen + self.seen)) @ matrix
         return information
 

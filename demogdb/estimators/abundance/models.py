@@ -61,6 +61,12 @@ class Abundance(Counted):
         """(seasons, columns)."""
         raise NotImplementedError
 
+    def with_transients(self, theta: Numbers) -> Numbers:
+        """All that were there in each season, if a transient is seen as easily as a resident."""
+        seen = self.surveys.seen.sum(axis=0)[:, None]
+        passing = matmul(self.ending_in([structures.PASSING], self.seasons).T, self.taken(theta))
+        return np.asarray(self.numbers(theta) * seen / (seen - passing + 1e-9))
+
     def prediction_covariance(self, point: Floats) -> Floats:
         """Of the real numbers around those, were the parameters known."""
         return np.zeros((self.seasons, self.seasons))
@@ -194,7 +200,9 @@ class Popan(Abundance):
         seen = cells(np.where(seasons < first[:, None], missed, events), surveys.group, end, counts)
         never, anyone = one_each(missed), one_each(np.full(self.seasons, UNOBSERVED))
         designs, self.labels = seen.shared_designs(never.rows_without_data, anyone.rows_without_data)
-        Counted.__init__(self, seen, designs | {UNSEEN: free_values(UNSEEN, len(groups))}, usual)
+        Counted.__init__(
+            self, seen, designs | {UNSEEN: free_values(UNSEEN, 1 if plan.same_unseen else len(groups))}, usual
+        )
         self.seen = surveys.new.sum(axis=1)
         self.unseen = Unseen(never, self.designs, 1, self.seen, -float(gammaln(surveys.new + 1).sum()))
         self.terms = [self.unseen]

@@ -14,6 +14,7 @@ Emigration = Literal["none", "random", "markov"]
 _APPLIES = {
     "phi": ("open", "robust", "jolly-seber", "pradel"),
     "entry": ("open",),
+    "same_unseen": ("open",),
     "mixture": ("open", "closed", "robust", "jolly-seber"),
     "behaviour": ("closed", "robust"),
     "emigration": ("robust",),
@@ -29,6 +30,7 @@ class AbundancePlan:
     followed: in the robust design, count the marked through their histories, and not by each season alone.
     youth: the young have their own survival and detection, and share of residents.
     known_only: count only the animals that have been seen by each season.
+    same_unseen: every group has the same number of animals that are never seen.
     """
 
     kind: Kind
@@ -44,12 +46,13 @@ class AbundancePlan:
     followed: bool = False
     youth: bool = False
     known_only: bool = False
+    same_unseen: bool = False
 
     def __post_init__(self) -> None:
         for name, kinds in _APPLIES.items():
             if getattr(self, name) != getattr(AbundancePlan, name) and self.kind not in kinds:
                 raise UsageError(
-                    f"--{name} does not apply to the {self.kind} model, but to: {', '.join(kinds)}."
+                    f"--{name.replace('_', '-')} does not apply to the {self.kind} model, but to: {', '.join(kinds)}."
                 )
 
     @property

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
-from demogdb.common.result import Z_95, Estimate, Floats
+from demogdb.common.result import Z_95, Bools, Estimate, Floats
 from demogdb.estimators.abundance.cells import CLASSES
 from demogdb.estimators.abundance.models import Abundance, Popan, Pradel
 from demogdb.estimators.abundance.seasons import Account
@@ -21,6 +22,8 @@ from demogdb.estimators.hidden_markov.fitting import BOUNDARY_LOGIT, Fit
 _VAGUEST = 1.5
 # A quantity that changes by this much of itself along a flat direction is not identified.
 _UNIDENTIFIED = 1e-2
+# In years. Numbers may differ within a year, so surveys further apart in it are not compared.
+_SAME_TIME_OF_YEAR = 1 / 6
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class SeasonalNumbers:
             & (se < _VAGUEST * found.value)
         )
         value = np.where(kept & model.has_recaptures, found.value, np.nan)
-        groups = [None] * len(se) if model.plan.kind == "closed" else map(str, model.surveys.seasons)
+        groups = [None] * len(se) if model.plan.kind == "closed" else map(str, model.surveys.calendar.labels)
         estimates = list(map(partial(_number, "abundance"), value, se, model.known, groups, found.widening))
         return cls(estimates, np.nan_to_num(covariance * np.outer(*[found.widening / value] * 2)))
 
@@ -91,11 +94,25 @@ class SeasonalNumbers:
         ).T
         return Spread(np.log(value), se / value, np.log(lower.clip(1e-3)), np.log(upper))
 
+    def one_a_season(self, calendar: Calendar) -> Bools:
+        """The occasions that have a number. Of several surveys, that at the time of year of the latest."""
+        kept = ~np.isnan(self.logs.value)
+        if not calendar.of_surveys or not kept.any():
+            return kept
+        apart = pd.Series(np.abs((calendar.times - calendar.times[kept][-1] + 0.5) % 1 - 0.5))
+        apart = apart[kept & (apart <= _SAME_TIME_OF_YEAR)][::-1]
+        return np.isin(
+            range(len(kept)), apart.groupby(calendar.true_seasons.to_numpy()[apart.index]).idxmin()
+        )
+
     def trajectory(self, calendar: Calendar, marked: MarkedShare) -> Trajectory:
-        kept = ~np.isnan(logs := self.logs.value)
+        kept, logs = self.one_a_season(calendar), self.logs.value
         covariance = self.covariance[np.ix_(kept, kept)] + (marked.se / marked.value) ** 2
         return Trajectory(
-            calendar.seasons[kept], calendar.times[kept], logs[kept] - np.log(marked.value), covariance
+            calendar.true_seasons.to_numpy()[kept],
+            calendar.times[kept],
+            logs[kept] - np.log(marked.value),
+            covariance,
         )
 
 
@@ -113,15 +130,27 @@ def _number(
 
 
 def superpopulation(fit: Fit[Abundance], c_hat: float) -> Iterator[Estimate]:
+    """Of all the animals, and then of each group."""
     abundance = fit.model
     if isinstance(abundance, Popan):
-        found = fit.errors_of(
-            lambda theta: abundance.superpopulation(theta).sum(axis=0, keepdims=True), c_hat
-        )
-        value = np.nan if found.unidentified[0] > _UNIDENTIFIED * found.value[0] else found.value[0]
-        yield _number(
-            "superpopulation", value, float(np.linalg.norm(found.errors)), abundance.seen.sum(), None
-        )
+        groups = [":".join(row) for row in abundance.surveys.groups.to_numpy()]
+        labels: list[str | None] = [None, *(groups if len(groups) > 1 else ())]
+        members = np.vstack([np.ones(len(groups)), np.eye(len(groups))])[: len(labels)]
+        found = fit.errors_of(lambda theta: members @ abundance.superpopulation(theta), c_hat)
+        values = np.where(found.unidentified > _UNIDENTIFIED * found.value, np.nan, found.value)
+        errors = np.linalg.norm(found.errors, axis=1)
+        yield from map(partial(_number, "superpopulation"), values, errors, members @ abundance.seen, labels)
+
+
+def with_transients(fit: Fit[Abundance], c_hat: float, residents: SeasonalNumbers) -> list[Estimate]:
+    """For each occasion, all that used the area. Each animal seen stands for some that were not."""
+    found, seen = fit.errors_of(fit.model.with_transients, c_hat), fit.model.surveys.seen.sum(axis=0)
+    sampling = (found.value * (found.value / seen.clip(1) - 1)).clip(0) * (fit.model.plan.kind != "robust")
+    se = np.sqrt((found.errors**2).sum(axis=1) + c_hat * sampling)
+    # The residents' number may be an average over rival fits, and is never more than this one.
+    values = np.maximum(found.value, np.exp(residents.logs.value))
+    groups = [number.group for number in residents.estimates]
+    return list(map(partial(_number, "all_abundance"), values, se, seen, groups, found.widening))
 
 
 def growth(fit: Fit[Abundance], c_hat: float, trajectory: Trajectory) -> Iterator[Estimate]:

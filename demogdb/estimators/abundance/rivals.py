@@ -110,7 +110,7 @@ def tests_of(model: Abundance, rivals: list[Rival], cv: Floats) -> tuple[pd.Data
         if not fails:
             continue
         meaning, option = _MEANINGS[rival.term]
-        when = "" if model.plan.kind == "closed" else f" in {model.surveys.seasons[at]}"
+        when = "" if model.plan.kind == "closed" else f" in {model.surveys.calendar.labels[at]}"
         effect = "more than doubles it" if change > 1 else f"changes it by {change:+.0%}"
         side = "low" if change > 0 else "high"
         told = f"{meaning}, so abundance may be too {side}. Allowing for that {effect}{when}."

@@ -45,7 +45,8 @@ def rival_accounts(
             accounts.append(
                 (_refitted(fit, replace(plan, phi=f"period+{RANDOM}", change=change.since)), odds)
             )
-        rows.append(("survival", change.since, round(odds / (1 + max(sum(o for _, o in accounts), odds)), 4)))
+        since = int(fit.model.surveys.calendar.true_seasons[change.since])
+        rows.append(("survival", since, round(odds / (1 + max(sum(o for _, o in accounts), odds)), 4)))
     return accounts, pd.DataFrame(rows, columns=["rate", "since", "chance"])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.arrays import distinct_rows
-from demogdb.estimators.hidden_markov.cells import Calendar
+from demogdb.estimators.hidden_markov.cells import SURVEY_YEARS, Calendar
 from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
 from demogdb.estimators.resight import histories as resight
 
@@ -130,7 +130,7 @@ def read_surveys(table: pd.DataFrame, occasions: pd.DataFrame, intervals: str | 
         groups = pd.concat([groups.assign(**{YOUTH: age}) for age in ("grown", "young")], ignore_index=True)
     season = occasions["season"].to_numpy()
     every = np.arange(season[0], season[-1] + 1)
-    times = resight.occasion_times(intervals, len(every))[:-1]
+    times = np.asarray(occasions.get(SURVEY_YEARS, resight.occasion_times(intervals, len(every))[:-1]))
     calendar = Calendar(every, np.isin(every, season), times, occasions.groupby("season").first())
     return Surveys(
         events, histories.counts, histories.removed, group, groups, calendar, season - season[0], grown

@@ -64,6 +64,13 @@ CONDITION_EFFECT = Tuned(0.25, "Prior SD of a condition's effect, over two of it
 DAYS_A_UNIT = Tuned(30, "Days of the season over which the date has that effect", _VAGUE)
 REPEAT_CV = Tuned(0.2, "CV of repeated counts, until they show their own", _VAGUE)
 
+# Tags that are not read. Both are on the logit scale.
+TAG_READING_SD = Tuned(2.5, "Prior SD of each chance of reading, fitting or doing without a tag", _NUMERICAL)
+ONE_TAG_SEEN = Tuned(
+    2, "Prior mean of how often one tag identifies an animal, beside two", "nine times in ten"
+)
+OF_TAGS = (TAG_READING_SD, ONE_TAG_SEEN)
+
 # The life cycle
 PSEUDO_COUNTS = {
     name: Tuned(count, f"Successes and failures added for each coefficient of {name}", _CALIBRATED)
@@ -72,6 +79,7 @@ PSEUDO_COUNTS = {
         "recruit": 0.25,
         "breed": 0.1,
         "cease": 0.1,
+        "accompanied": 0.1,
         "recovery": 0.1,
         "mixture_share": 0.5,
         # Hardly any, so that they cannot decide how many births are missed.

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from demogdb.common.result import Bools, Floats, Ints
-from demogdb.common.spans import format_numbers
+from demogdb.common.spans import format_numbers, listed
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.arrays import codes_of
 from demogdb.estimators.hidden_markov.declaration import Structure
@@ -20,6 +20,9 @@ from demogdb.estimators.hidden_markov.trellis import Encounters, Trellis
 
 # Columns of equal length. They have a row for each cell or, as places, for each slot of each cell.
 Table = dict[str, NDArray[Any]]
+# Where the occasions are dated surveys, a calendar's `seasons` number them, and its covariates have these.
+# With their backticks, no formula can name them.
+SURVEY_DATE, SURVEY_SEASON, SURVEY_YEARS = "`date`", "`true season`", "`years`"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,23 @@ class Calendar:
     times: Floats
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     change: int | None = None
+
+    @property
+    def of_surveys(self) -> bool:
+        return SURVEY_DATE in self.covariates
+
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """Each occasion's season or date."""
+        return np.asarray(self.covariates.get(SURVEY_DATE, self.seasons)).astype(str)
+
+    @property
+    def true_seasons(self) -> "pd.Series[int]":
+        """By `seasons`."""
+        return self.covariates.get(SURVEY_SEASON, pd.Series(self.seasons, self.seasons))
+
+    def named(self, chosen: Bools) -> str:
+        return listed(self.labels[chosen]) if self.of_surveys else format_numbers(self.seasons[chosen])
 
     def has(self, name: str) -> bool:
         built_in = name in ("time", "trend") or (name == "period" and self.change is not None)
@@ -146,9 +166,11 @@ class Cells:
         frame = self.frame(parameter, formula.variables, places)
         lacking = frame.isna()[np.concatenate([part.used.ravel() for part in parts])]
         for name in lacking.columns[lacking.any()]:
-            seasons = self.calendar.seasons[places["occasion"][lacking.index[lacking[name]]]]
+            when = np.isin(
+                range(len(self.calendar.seasons)), places["occasion"][lacking.index[lacking[name]]]
+            )
             raise NotEstimableError(
-                f"'{column_of(name)}' has no value in {format_numbers(seasons)}.",
+                f"'{column_of(name)}' has no value in {self.calendar.named(when)}.",
                 "Add it to the effort file, or narrow --seasons.",
             )
         return Design(parameter, formula, frame, [part.used for part in parts])

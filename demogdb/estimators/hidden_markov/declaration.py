@@ -72,6 +72,7 @@ class Structure:
     per_year: the parameters that are raised to the power of the time between occasions.
     at_departure: those that take their variables from the occasion on which their interval begins.
     never_unobserved: the states that show themselves even when there is no survey, as a carcass does.
+    tested_as: the events that tests of fit take for another, as a sighting whichever tags it showed.
     """
 
     states: Sequence[Hashable]
@@ -84,6 +85,7 @@ class Structure:
     per_year: tuple[str, ...] = ("phi",)
     at_departure: tuple[str, ...] = ("phi",)
     never_unobserved: tuple[Hashable, ...] = ()
+    tested_as: Mapping[Any, Hashable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for steps in (self.entry, self.entry_sightings, self.moves, self.sightings):

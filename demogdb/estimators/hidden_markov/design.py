@@ -28,9 +28,19 @@ class Design:
     `years` labels the last columns, which are the year effects of a `random(time)`. Each row feels them
     times its `exposure`.
     `determined` says which rows follow from the rows that have data.
+    `implied`: the data call for this parameter, and no user gives it a formula.
     """
 
-    def __init__(self, parameter: str, formula: Formula, cells: pd.DataFrame, used: list[Bools]) -> None:
+    def __init__(
+        self,
+        parameter: str,
+        formula: Formula,
+        cells: pd.DataFrame,
+        used: list[Bools],
+        *,
+        implied: bool = False,
+    ) -> None:
+        self.implied = implied
         self.formula, random = formula, [term for term in formula.terms if RANDOM in term]
         row, first = distinct_rows(cells)
         parts = np.split(row, np.cumsum([part.size for part in used]))

@@ -143,7 +143,9 @@ class Fit(Peak[M]):
         if not self.flat.size:
             return self.flat
         slopes = jacobian(self.model.log_chances, self.generic_point, self.model.trellis.size)[1]
-        strengths, directions = np.linalg.eigh(slopes.T @ slopes + np.diag((self.model.precision > 0) * 1.0))
+        priors = sum(term.rough_information(self.point) for term in self.model.terms if term.is_prior)
+        held = np.diag((self.model.precision > 0) * 1.0) + priors
+        strengths, directions = np.linalg.eigh(slopes.T @ slopes + held)
         return directions[:, strengths < 1e-13 * strengths[-1]]
 
     @cached_property

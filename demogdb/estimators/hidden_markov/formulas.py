@@ -13,6 +13,8 @@ _NAME = r"[^\W\d][\w.]*|`[^`]+`"
 _TOKEN = re.compile(rf"random\(\s*(?:time|season)\s*\)|factor\(\s*(?:{_NAME})\s*\)|{_NAME}|\d+|\S")
 _SYNONYMS = {"Time": "trend", "season": "time", "tsm": "since_marking", "stratum": "state", ".": "1"}
 RANDOM = "random(time)"
+# Whether an animal was resighted at the survey before: trap dependence.
+PREVIOUS = "previous"
 _LONGEST = 500
 _MOST_BRACKETS = 30
 _MOST_VARIABLES = 8

@@ -14,6 +14,7 @@ from demogdb.common.cautions import Caution
 from demogdb.common.result import Bools, Floats, Ints
 from demogdb.estimators.hidden_markov.arrays import Numbers
 from demogdb.estimators.hidden_markov.declaration import UNOBSERVED
+from demogdb.estimators.hidden_markov.formulas import PREVIOUS
 from demogdb.estimators.hidden_markov.model import Model
 from demogdb.estimators.hidden_markov.simulation import simulate
 
@@ -88,7 +89,9 @@ def goodness_of_fit(
 
     sightings: the events in which an animal is seen alive. bred: the one in which she has young, if any.
     """
-    histories, names = model.trellis.encounters, model.trellis.structure.events
+    histories, structure = model.trellis.encounters, model.trellis.structure
+    names = structure.events
+    plain = np.array([*(names.index(structure.tested_as.get(event, event)) for event in names), UNOBSERVED])
     codes = [names.index(event) for event in sightings]
     occasions = np.arange(histories.events.shape[1])
     size = float(histories.counts @ (len(occasions) - histories.first))
@@ -101,8 +104,8 @@ def goodness_of_fit(
     real, simulated = (
         _Sightings.of(events, np.isin(events, codes), counts, occasions < end[:, None], birth)
         for events, counts, end in (
-            (real_events, histories.counts, histories.end),
-            (drawn, np.ones(len(rows)), np.full(len(rows), occasions[-1])),
+            (plain[real_events], histories.counts, histories.end),
+            (plain[drawn], np.ones(len(rows)), np.full(len(rows), occasions[-1])),
         )
     )
     found = {"returns": _returns(real, simulated, len(names), _absorbed(model))}
@@ -112,6 +115,9 @@ def goodness_of_fit(
         found["habits"] = _contrast(
             real, simulated, lambda s: (np.where(s.lag > 0, s.share_bred, np.nan), s.following == birth)
         )
+    if any(PREVIOUS in design.formula.variables for design in model.designs.values()):
+        # Simulated animals have the real ones' cells, and so not the rates that their own past would give.
+        found = dict.fromkeys(found, (0.0, 0, np.nan))
     table = pd.DataFrame(found.values(), columns=["statistic", "df", "difference"]).astype({"df": int})
     table.insert(0, "test", list(found))
     tested = table["df"].where(table["df"] > 0)

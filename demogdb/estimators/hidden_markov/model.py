@@ -69,6 +69,25 @@ class KnownOutcomes(Term):
         return Score(self.counts @ logs, broadcast_like(self.counts, logs))
 
 
+class NormalPrior(Term):
+    """On each logit of one parameter that the data bear on."""
+
+    is_prior = True
+
+    def __init__(self, model: "Model", parameter: str, mean: float, sd: float) -> None:
+        design = model.designs[parameter]
+        self._rows = np.zeros((design.has_data.sum(), model.size))
+        self._rows[:, model.parts[parameter]] = design.matrix[design.has_data] / sd
+        self._mean = mean / sd
+
+    def contribution(self, theta: Numbers, logs: Numbers) -> Score:
+        deviates = matmul(self._rows, theta) - self._mean
+        return Score(-(deviates**2).sum(axis=0) / 2, by_parameter=-matmul(self._rows.T, deviates))
+
+    def rough_information(self, point: Floats) -> Floats:
+        return self._rows.T @ self._rows
+
+
 @dataclass(frozen=True)
 class _Draws:
     """The distinct draws among a parameter's choices of one width. `rows` of its design: (draws, slots)."""
@@ -133,11 +152,11 @@ class Model:
 
     @property
     def name(self) -> str:
-        return " ".join(f"{name}({d.formula})" for name, d in self.designs.items() if name != "mixture_share")
+        return " ".join(f"{name}({f})" for name, f in self.formulas_with().items() if name != "mixture_share")
 
     def formulas_with(self, **terms: str) -> dict[str, Formula]:
         """Its formulas, with these terms added."""
-        own = {name: design.formula for name, design in self.designs.items()}
+        own = {name: design.formula for name, design in self.designs.items() if not design.implied}
         return own | {name: parse(f"{own.get(name, 1)}+{term}", name) for name, term in terms.items()}
 
     def _number_outcomes(self) -> None:

@@ -16,11 +16,12 @@ from demogdb.estimators.core.averaging import faded
 from demogdb.estimators.core.choosing import Candidates, Comparison, choose
 from demogdb.estimators.core.seasons import SeasonEffects
 from demogdb.estimators.core.tuning import FEWEST_SEASONS, LEAST_WEIGHT, QAIC_MARGIN
-from demogdb.estimators.hidden_markov.formulas import RANDOM, parse, parse_candidates
+from demogdb.estimators.hidden_markov.formulas import PREVIOUS, RANDOM, parse, parse_candidates
 from demogdb.estimators.hidden_markov.goodness import hints_at_heterogeneity, overdispersion
 from demogdb.estimators.life_cycle.cells import LifeCells
 from demogdb.estimators.life_cycle.model import LifeCycleFit, fit_life
 from demogdb.estimators.life_cycle.noticing import Noticing
+from demogdb.estimators.tags.model import KEPT
 
 # Rich from the start: a term that is not needed costs lambda little, and one that is missing biases it.
 USUAL = {
@@ -74,6 +75,8 @@ def given_models(
         raise UsageError(f"That makes {count} models; the most is {_MOST_MODELS}. List fewer, with commas.")
     if any("old" in formula.variables for own in lists.values() for formula in own):
         cells = cells.but(ageing=True)
+    if any(PREVIOUS in formula.variables for formula in lists["p"]):
+        cells = cells.but(previous=True)
     models = [dict(zip(lists, chosen, strict=True)) for chosen in product(*lists.values())]
     fits = parallel.each(partial(fit_life, cells, noticing), models, label="Fitting models")
     fits = [life.with_sigmas() for life in fits]
@@ -91,6 +94,10 @@ def _senescence(life: LifeCycleFit) -> LifeCycleFit | None:
     ageing = life.plus(life.cells.but(ageing=True), phi="old")
     survival = ageing.rates("phi", ageing.point[:, None])[:, 1, 0]
     return ageing if survival[-1] < survival[0] else None
+
+
+def _with_retention(term: str, life: LifeCycleFit) -> LifeCycleFit:
+    return life.plus(life.cells.but(dependent=True) if term == KEPT else None, retention=term)
 
 
 def chosen_model(cells: LifeCells, noticing: Noticing) -> ChosenLifeCycle:
@@ -114,6 +121,8 @@ def chosen_model(cells: LifeCells, noticing: Noticing) -> ChosenLifeCycle:
     if sample.unaged_share < _MOST_UNAGED and sample.recruits:
         terms["senescence"] = _senescence
     groups: list[Candidates[LifeCycleFit]] = [{name: add} for name, add in terms.items()]
+    for own in reversed(cells.tags.terms(cells.calendar.times) if cells.tags else []):
+        groups.insert(0, {name: partial(_with_retention, term) for name, term in own.items()})
     c_hat = overdispersion(start.tests)
     best, compared = choose(start, groups, c_hat)
     tried = {id(life): life for life in (start, *(term.richer for term in compared))}

@@ -30,6 +30,9 @@ from demogdb.estimators.resight.histories import (
     require_resightings,
     with_recoveries,
 )
+from demogdb.estimators.tags.estimates import with_tag_loss
+from demogdb.estimators.tags.model import Dependence, TagLoss, Tags, is_dependent
+from demogdb.estimators.tags.structure import RETENTION
 
 _OF_NOW = ("lambda", "adult_survival", "first_year_survival", "natality", "birth_interval")
 ASSUMPTIONS = [
@@ -63,11 +66,16 @@ def life_cycle(
     unjudged: float = 0.0,
     learned_late: tuple[float, float] = (0, 0),
     yearlings: tuple[float, float] = (0, 0),
+    tag_loss: Dependence | None = None,
+    retention: str | None = None,
+    tag_loss_rate: float | None = None,
+    tag_loss_se: float | None = None,
 ) -> Result:
     """Lambda and the vital rates behind it, from one likelihood. With no formula, it chooses the model.
 
-    histories: `ch` (B with young, N or ? without, 0 missed, . no survey); optional `freq`, `age` at first
-        sighting, `sex` (by default all female), and `recovered` as in `estimate_survival`.
+    histories: `ch` (B with young, O with those of an earlier season, N or ? without, 0 missed, . no survey);
+        optional `freq`, `age` at first sighting, and `sex` (by default all female). `recovered`, `tags` and
+        the options for their loss are as in `estimate_survival`.
     mixture: two classes of detection. ceasing: mothers may stop breeding for good.
     intervals: years between the surveys, if not all 1. Each survey is still of one breeding season.
     litters: `young` at a birth, and `freq`. repeats: `days`, `with_young` and `freq` of mothers' seasons.
@@ -82,7 +90,11 @@ def life_cycle(
         read = with_recoveries(read)
     sample = take_sample(read)
     calendar = sample.histories.calendar(first_season, times, season_covariates)
-    cells = LifeCells(sample, calendar, mixture=mixture, ceasing=ceasing)
+    tags = Tags.of(
+        sample.histories, TagLoss(tag_loss, retention, tag_loss_rate, tag_loss_se), unattended=True
+    )
+    dependent = tags is not None and is_dependent(tags.retention())
+    cells = LifeCells(sample, calendar, tags, mixture=mixture, ceasing=ceasing, dependent=dependent)
     repeated = (0.0, 0.0) if repeats is None else from_repeats(repeats, unjudged)
     noticing = Noticing(*repeated, *learned_late, *yearlings)
     given = {"phi": phi, "p": p, "recruit": recruit, "breed": breed, "noticed": noticed}
@@ -120,9 +132,10 @@ def _result(choice: ChosenLifeCycle, litter: float, litter_error: float) -> Resu
     if c_hat > 1:
         warnings.append(f"Intervals are widened for a c-hat of {c_hat:.3g}.")
     result = Result(estimates, tables, [*warnings, *life.cells.sample.notes], list(ASSUMPTIONS))
+    result = with_tag_loss(result, life, life.cells.tags, c_hat)
     if quantities.whole:
         evidence = evidence_of(choice, quantities, ridge, whole, old_age, tables["transitions"])
-        result = replace(result, tables=tables | evidence.tables())
+        result = replace(result, tables=result.tables | evidence.tables())
         result = with_contributions(
             result, evidence.seasons[:-1], *evidence.stages.tallies(evidence.drawn_shifts())
         )
@@ -142,7 +155,7 @@ def _named_now(table: pd.DataFrame) -> pd.DataFrame:
 def _about(choice: ChosenLifeCycle, quantities: LifeQuantities, litter_error: float) -> Iterator[Estimate]:
     life, litter = choice.best, quantities.litter
     for name, sigma in life.model.sigmas.items():
-        yield life.season_effects(name).estimate(NAMES[name], sigma)
+        yield life.season_effects(name).estimate(NAMES.get(name, name), sigma)
     if quantities.whole and quantities.varying:
         yield Estimate("sigma_growth", quantities.sigma_growth)
     slopes = life.coefficients(choice.c_hat).query("is_slope and term != 'old'")
@@ -180,7 +193,7 @@ def _tables(
         "models": choice.tried,
         "model_fit": life.tests,
         "tuning": tuning.tuning_table(
-            *(tuning.PSEUDO_COUNTS[name] for name in life.formulas),
+            *(tuning.PSEUDO_COUNTS[name] for name in life.formulas if name != RETENTION),
             *tuning.OF_LIFE_CYCLE,
             *(tuning.OF_CHANGES if choice.varied else ()),
         ),

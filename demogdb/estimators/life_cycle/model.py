@@ -19,6 +19,8 @@ from demogdb.estimators.hidden_markov.year_effects import with_sigmas
 from demogdb.estimators.life_cycle.cells import LifeCells
 from demogdb.estimators.life_cycle.noticing import Noticing, Recording
 from demogdb.estimators.life_cycle.structure import SIGHTINGS
+from demogdb.estimators.tags.model import USUAL_OF_TAGS, made_dependent
+from demogdb.estimators.tags.structure import RETENTION
 
 _USUAL_LOGITS: Usual = {"phi": 1.8, "recruit": -0.5, "cease": -3.5, "noticed": 2.0, "recovery": -2.0}
 
@@ -80,8 +82,11 @@ def fit_life(
         for name, formula in _completed(cells, formulas).items()
         if cells.trellis.used(name).any()
     }
-    model = Model(cells.trellis, designs, {**_USUAL_LOGITS, "p": (1.2, -0.8) if cells.mixture else 0.3})
-    model = model.having(sigmas=sigmas, terms=[_pseudo_counts(model)])
+    designs |= cells.tags.designs(cells.trellis) if cells.tags else {}
+    usual = {**_USUAL_LOGITS, **USUAL_OF_TAGS, "p": (1.2, -0.8) if cells.mixture else 0.3}
+    model = Model(cells.trellis, designs, usual)
+    priors = [_pseudo_counts(model), *(cells.tags.priors(model) if cells.tags else ())]
+    model = model.having(sigmas=sigmas, terms=priors)
     if near is not None and near.model.trellis is model.trellis:
         start = carried_over(model, near.model, near.point)
     else:
@@ -94,7 +99,10 @@ def fit_life(
 def _completed(cells: LifeCells, formulas: Mapping[str, Formula]) -> dict[str, Formula]:
     """With what the states need. Mothers of unknown age have no place on a slope, so they get a level."""
     completed = {name: parse(f"{f}+aged") if "old" in f.variables else f for name, f in formulas.items()}
-    completed["cease"] = Formula()
+    completed |= {"cease": Formula(), "accompanied": parse("rest")}
+    if cells.tags:
+        retention = completed.get(RETENTION, cells.tags.retention())
+        completed[RETENTION] = made_dependent(retention) if cells.dependent else retention
     if cells.mixture:
         completed |= {"p": parse(f"{completed['p']}+mixture"), "mixture_share": parse("bred")}
     return completed
@@ -103,7 +111,8 @@ def _completed(cells: LifeCells, formulas: Mapping[str, Formula]) -> dict[str, F
 def _pseudo_counts(model: Model) -> KnownOutcomes:
     """A weak beta prior, which keeps a thin class off 0 and 1, where it would have no standard error."""
     added = np.zeros(model.outcomes)
-    for name, design in model.designs.items():
+    for name in filter(model.designs.__contains__, PSEUDO_COUNTS):
+        design = model.designs[name]
         by_slot = enumerate(model.trellis.used(name).T)
         successes = np.unique(
             np.hstack([model.success(name, slot)[used] for slot, used in by_slot if used.any()])

@@ -24,6 +24,7 @@ NAMES = {
     "p": "p",
     "noticed": "noticed",
     "recovery": "recovery",
+    "accompanied": "accompanied",
 }
 GROWTH_MEASURES = ("lambda", "stochastic_lambda", "r0", "generation_time", "mean_age_of_mothers")
 _CHANCES = (*NAMES.values(), "adult_survival", "first_year_survival")

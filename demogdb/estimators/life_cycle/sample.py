@@ -15,8 +15,8 @@ from demogdb.estimators.resight.histories import KNOWN, RECOVERED, UNCERTAIN, Hi
 
 Labels = NDArray[np.str_]
 
-# The first state of a history's letters is "with young".
-BRED = KNOWN
+# The events of the letters in STATES: with young, and with those of an earlier season.
+BRED, ACCOMPANIED = KNOWN, KNOWN + 2
 
 _LONGEST_REST = 5
 _OLDEST_YOUNG = 3
@@ -25,7 +25,7 @@ _FEWEST_DEATHS = 10
 _FEWEST_AT_BIRTH = 10
 _MOST_CLASSES = 6
 FEWEST_RECRUITS = 5
-STATES = {"B": "breeder", "N": "non-breeder"}
+STATES = {"B": "breeder", "N": "non-breeder", "O": "with older young"}
 
 
 def quantile(values: Ints, counts: Floats, share: float) -> int:
@@ -120,12 +120,20 @@ class FollowedFemales:
 
     @cached_property
     def longest_rest(self) -> int:
-        """Seasons since a birth are told apart up to this many: past all but the shorter intervals."""
-        animal, when = np.nonzero(self.histories.events == BRED)
+        """Seasons since a birth are told apart up to this many: past all but the shorter intervals,
+        and past the last in which young are still with their mothers."""
+        events, counts = self.histories.events, self.histories.counts
+        animal, when = np.nonzero(events == BRED)
         again = np.flatnonzero(np.diff(animal) == 0)
-        if not len(again):
-            return 1
-        return min(quantile(np.diff(when)[again], self.histories.counts[animal[again]], 0.25), _LONGEST_REST)
+        rest = quantile(np.diff(when)[again], counts[animal[again]], 0.25) if len(again) else 1
+        run, care = events == BRED, int(self.has_older_young)
+        while (run := run[:, :-1] & (events[:, events.shape[1] - run.shape[1] + 1 :] == ACCOMPANIED)).any():
+            care = events.shape[1] - run.shape[1]
+        return min(max(rest, care + 1), _LONGEST_REST)
+
+    @property
+    def has_older_young(self) -> bool:
+        return bool((self.histories.events == ACCOMPANIED).any())
 
     @cached_property
     def mother_seasons(self) -> Floats:
@@ -161,12 +169,20 @@ def take_sample(histories: Histories) -> FollowedFemales:
     aged = ages[bred & ~np.isnan(ages)]
     youngest = int(aged.min()) if len(aged) else None
     young = ages[np.arange(len(ages)), histories.first] < (youngest or _OLDEST_YOUNG + 1)
+    accompanied = events == ACCOMPANIED
+    too_soon = accompanied & ((sex == "male")[:, None] | (ages <= (youngest or np.inf)))
+    if count := histories.counts @ too_soon.sum(axis=1):
+        notes.append(
+            f"Older young of males, or of females no older than the youngest mother, are not used ({count:.0f})."
+        )
+    events = np.where(too_soon, UNCERTAIN, events)
+    mothers = (bred | (accompanied & ~too_soon)).any(axis=1)
     if unused := histories.counts[~young & ~bred.any(axis=1) & (sex != "male")].sum():
         notes.append(
             "Animals not known from before breeding age are followed from their first recorded birth, so "
             f"{unused:.0f} with none are left out."
         )
-    entry, weight = _entries(np.where(bred.any(axis=1), "mother", sex), young, histories.counts, notes)
+    entry, weight = _entries(np.where(mothers, "mother", sex), young, histories.counts, notes)
     animals = histories.animals.assign(entry=entry, age=ages[np.arange(len(ages)), histories.first])
     histories = replace(histories, events=events, counts=histories.counts * weight, animals=animals)
     histories = histories.beginning_at((young[:, None] | bred) & (weight > 0)[:, None], times)
@@ -176,6 +192,12 @@ def take_sample(histories: Histories) -> FollowedFemales:
     sample = FollowedFemales(
         histories, animals["age"].to_numpy(dtype=float), animals["entry"].to_numpy(dtype=str), youngest, notes
     )
+    if not sample.recruits:
+        # With no first birth on record the model has no recruitment, and could not explain these.
+        later = np.where(
+            (sample.histories.events == ACCOMPANIED) & sample.young[:, None], UNCERTAIN, histories.events
+        )
+        sample = replace(sample, histories=replace(histories, events=later))
     notes += _all_female(sample)
     return sample
 

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from demogdb.estimators.hidden_markov.declaration import START, Rate, Row, Step, Structure, either
 
 WAITING, CEASED, MALE = "prebreeder", "ceased", "male"
-EVENTS = ["missed", "found", "alone", "with young", "female", "male", "unsexed"]
+OLDER = "with older young"
+EVENTS = ["missed", "found", "alone", "with young", "female", "male", "unsexed", OLDER]
 SIGHTINGS = EVENTS[2:]
 
 
@@ -14,10 +15,11 @@ def kinds_of(longest_rest: int, ceasing: bool, males: bool) -> list[str | int]:
     return [WAITING, *range(longest_rest + 1), *([CEASED] if ceasing else []), *([MALE] if males else [])]
 
 
-def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
+def life_cycle(kinds: list[str | int], classes: int, deaths: bool, older: bool) -> Structure:
     """Survive, perhaps cease to breed, then give birth or not; be seen, then have the young noticed.
 
     An animal keeps its class of detection for life. `breed` has a slot for each number of seasons at rest.
+    older: a mother at rest may be `accompanied` by her last young, with a slot for each season from 1.
     """
     living = [(kind, own) for own in range(classes) for kind in kinds]
     longest = max(kind for kind in kinds if isinstance(kind, int))
@@ -46,9 +48,18 @@ def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
     for kind, own in living:
         if isinstance(kind, int):
             breed[kind, own] = either(Rate("breed", kind), (0, own), (min(kind + 1, longest), own))
+    rests = {
+        kind: longest if kind == CEASED else kind for kind in kinds if older and kind not in (WAITING, MALE)
+    }
+    met: dict[Hashable, Hashable] = {s: ("resting", rests[s[0]]) for s in living if s[0] in rests}
+    met |= {(0, own): ("bred", own) for own in range(classes)}
     seen = {
-        state: either(Rate("p", slot), ("bred", state[1]) if state[0] == 0 else "alone", "missed")
-        for slot, state in enumerate(living)
+        state: either(Rate("p", slot), met.get(state, "alone"), "missed") for slot, state in enumerate(living)
+    }
+    accompanied = {
+        ("resting", rest): either(Rate("accompanied", rest - 1), OLDER, "alone")
+        for rest in range(1, longest + 1)
+        if older
     }
     return Structure(
         states=[*living, *found, "dead"],
@@ -72,6 +83,7 @@ def life_cycle(kinds: list[str | int], classes: int, deaths: bool) -> Structure:
         sightings=[
             {**seen, "dead": {"missed": 1.0}},
             {("bred", own): either(Rate("noticed", own), "with young", "alone") for own in range(classes)},
+            accompanied,
         ],
         at_departure=("phi", "recovery"),
         never_unobserved=tuple(found),

@@ -90,6 +90,18 @@ class Histories:
         given = self.animals.get("age_is_minimum", pd.Series(False, index=self.animals.index))
         return given.isin([True]).to_numpy()
 
+    @property
+    def resighted(self) -> Bools:
+        """As of each occasion, whether the latest survey found the animal again. A first sighting is not."""
+        occasions = np.arange(self.events.shape[1])
+        latest = np.maximum.accumulate(np.where(self.events != UNSURVEYED, occasions, 0), axis=1)
+        return (np.take_along_axis(self.events, latest, axis=1) >= UNCERTAIN) & (latest > self.first[:, None])
+
+    def years_marked(self, times: Floats) -> Floats:
+        """On each occasion; negative before it was marked."""
+        marked = times[self.first] - np.asarray(self.animals.get(MARKED_BEFORE, 0))
+        return np.asarray(times[: self.events.shape[1]] - marked[:, None])
+
     def beginning_at(self, allowed: Bools, times: Floats) -> "Histories":
         """Begin each history at its first allowed sighting, and leave out those with none."""
         usable = allowed & (self.events >= UNCERTAIN)

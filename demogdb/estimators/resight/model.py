@@ -11,16 +11,17 @@ from demogdb.estimators.hidden_markov.fitting import Fit, finished, fit_model
 from demogdb.estimators.hidden_markov.model import Model, Usual
 from demogdb.estimators.hidden_markov.year_effects import FEW_PARAMETERS, marginal_maximum
 from demogdb.estimators.resight.study import ResightCells
+from demogdb.estimators.tags.model import USUAL_OF_TAGS
 
 _USUAL_LOGITS: Usual = {"phi": 1.0, "psi": -1.0, "classified": 1.0, "recovery": -1.0, "fidelity": 1.5}
 
 
 class StudyModel(Model):
     def __init__(self, study: ResightCells, designs: Mapping[str, Design]) -> None:
-        super().__init__(
-            study.trellis, designs, {**_USUAL_LOGITS, "p": (1.0, -1.5) if study.mixture else 0.0}
-        )
-        self.study = study
+        designs = {**designs, **(study.tags.designs(study.trellis) if study.tags else {})}
+        usual = {**_USUAL_LOGITS, **USUAL_OF_TAGS, "p": (1.0, -1.5) if study.mixture else 0.0}
+        super().__init__(study.trellis, designs, usual)
+        self.study, self.terms = study, study.tags.priors(self) if study.tags else ()
 
     def fit(self) -> Fit["StudyModel"]:
         # Only models with hidden states are prone to lesser peaks.

@@ -41,7 +41,8 @@ def _change(best: Peak[StudyModel], c_hat: float) -> Shift:
     was = c_hat * ((slopes @ preconditioner(loose.information, 1e-3)) ** 2).sum()
     after, slopes = jacobian(_adult_logit(model), point, model.trellis.size)
     variance = ((slopes @ covariance) * slopes).sum(axis=1) - was
-    return Shift("survival", change.since, chances_of([change])[0], after - before, variance.clip(0))
+    since = int(best.model.study.calendar.true_seasons[change.since])
+    return Shift("survival", since, chances_of([change])[0], after - before, variance.clip(0))
 
 
 def with_survival_now(

@@ -47,7 +47,7 @@ class Quantities:
             for parameter in ("phi", "p")
         )
         self.adults: dict[str, str] = {}
-        for parameter in study.names:
+        for parameter in study.reported:
             self._add_rates(parameter)
         if len(study.states) == 1 and self._both_by_time and not study.mixture:
             self._add_last_products()

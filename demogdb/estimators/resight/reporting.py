@@ -20,6 +20,7 @@ from demogdb.estimators.resight.quantities import ADULT, GROUPING, LONG_RUN, Qua
 from demogdb.estimators.resight.selection import LEAST_WEIGHT, average, fit_candidates, rank, spanning
 from demogdb.estimators.resight.study import SEASON, ResightCells
 from demogdb.estimators.resight.variables import UNKNOWN, class_labels
+from demogdb.estimators.tags.estimates import with_tag_loss
 
 ASSUMPTIONS = (
     "Survival is apparent: an animal that leaves for good, or loses its mark, counts as dead.",
@@ -52,6 +53,7 @@ def analyse(
     study: ResightCells,
     c_hat: float | None,
     remedy: str,
+    assumptions: Sequence[str] = (),
     terms: Sequence[Comparison[Peak[StudyModel]]] | None = None,
 ) -> Result:
     """With no `c_hat`, as for a model chosen from the data, the best model's own test of fit gives it.
@@ -122,7 +124,8 @@ def analyse(
             "better fit may exist."
         )
         warnings.append(Caution("unsettled", "doubtful", told, "Use a simpler formula."))
-    result = Result(estimates, tables, list(dict.fromkeys(warnings)))
+    result = Result(estimates, tables, list(dict.fromkeys(warnings)), list(assumptions))
+    result = with_tag_loss(result, best, study.tags, c_hat)
     return result if terms is None else with_survival_now(result, best, terms, c_hat)
 
 
@@ -156,10 +159,15 @@ def _rates(
     ]
     method = "averaged" if several else np.where(estimated.profiled, "profile", "logit")
     season = table.reindex(columns=[SEASON])[SEASON].astype("Int64")
+    group, calendar = table["group"], study.calendar
+    if calendar.of_surveys:
+        labels["date"] = season.map(pd.Series(calendar.labels, calendar.seasons))
+        dated = group.astype("str").str.replace(r"\d+$", "", regex=True) + labels["date"].astype("str")
+        group, season = group.mask(season.notna(), dated), season.map(calendar.true_seasons).astype("Int64")
     unknown, given = np.isnan(estimated.value), estimated.lower == estimated.upper
     return labels.assign(
         parameter=name,
-        group=table["group"],
+        group=group,
         season=season,
         # Figures draw the rates that have a season as series, and the others side by side.
         series=pd.Series(series).where(season.notna()),

@@ -19,13 +19,15 @@ from demogdb.estimators.resight.handover import angle
 from demogdb.estimators.resight.intervals import RealEstimates
 from demogdb.estimators.resight.model import StudyModel
 from demogdb.estimators.resight.study import ResightCells
+from demogdb.estimators.tags.model import is_dependent, made_dependent
+from demogdb.estimators.tags.structure import RETENTION
 
 LEAST_WEIGHT = 0.01
 _MOST_MODELS = 200
 
 
 def candidates_of(
-    texts: Mapping[str, str], *, select: bool, mixture: bool = False
+    texts: Mapping[str, str], *, select: bool, mixture: bool = False, dependent: bool = False
 ) -> dict[str, list[Formula]]:
     candidates = {
         name: parse_candidates(str(text), f"--{name}", select=select) for name, text in texts.items()
@@ -33,6 +35,8 @@ def candidates_of(
     if mixture:
         candidates["p"] = [Formula(tuple(dict.fromkeys([("mixture",), *f.terms]))) for f in candidates["p"]]
         candidates["mixture_share"] = [Formula()]
+    if dependent or any(map(is_dependent, candidates.get(RETENTION, ()))):
+        candidates[RETENTION] = list(dict.fromkeys(map(made_dependent, candidates[RETENTION])))
     return candidates
 
 

@@ -16,7 +16,9 @@ from demogdb.estimators.hidden_markov.design import Design
 from demogdb.estimators.hidden_markov.formulas import Formula, variables_of
 from demogdb.estimators.resight import structures
 from demogdb.estimators.resight.histories import KNOWN, UNSURVEYED, Histories
-from demogdb.estimators.resight.variables import UNKNOWN, Variables
+from demogdb.estimators.resight.variables import Variables
+from demogdb.estimators.tags.model import OF_TAGS, Tags, is_dependent
+from demogdb.estimators.tags.structure import RETENTION
 
 BREEDING_STATES = {"B": "breeder", "N": "non-breeder"}
 SEASON = "`season`"
@@ -47,13 +49,15 @@ class ResightCells(Cells):
         histories: Histories,
         candidates: Mapping[str, Sequence[Formula]],
         breeder_detection: float | None = None,
+        tags: Tags | None = None,
     ) -> None:
+        self.tags = tags
         self.histories, self.variables, self.candidates = histories, variables, candidates
         self.breeder_detection, self.states = breeder_detection, histories.states
         self.breeding = self.states == list(BREEDING_STATES.values())
         self.names = {parameter: variables_of(formulas) for parameter, formulas in candidates.items()}
         self.mixture = "mixture_share" in candidates
-        self._of_slots = ("state", "mixture") if self.mixture else ("state",)
+        self._of_slots = ("state", *(["mixture"] if self.mixture else []), *(OF_TAGS if tags else ()))
         named = variables_of(formula for formulas in candidates.values() for formula in formulas)
         if len(self.states) == 1 and "state" in named:
             raise UsageError(
@@ -70,29 +74,43 @@ class ResightCells(Cells):
             for name, values in fixed.items()
             if name not in self.factors
         }
+        self.changing = {name: own for name in every if (own := variables.changing(name))}
+        self.means |= {
+            n: float(own.values[-1]) for n, own in self.changing.items() if own.values.dtype == float
+        }
         self.structure, self.calendar = self._structure(), variables.calendar
+        encounters = histories.encounters()
+        if tags:
+            dependent = is_dependent(candidates[RETENTION][0])
+            self.structure = tags.structure(self.structure, [0], self.calendar.times, dependent=dependent)
+            encounters = tags.encounters(encounters, self.structure)
 
         rows, occasions = np.nonzero(np.arange(histories.events.shape[1]) >= histories.first[:, None])
         entering = occasions == histories.first[rows]
-        site = np.zeros_like(histories.events)
-        if "site" in every:
-            site[:, 1:] = variables.last_sites()[:, :-1]
-        steps = {"history": rows, "occasion": occasions, "entering": entering, "site": site[rows, occasions]}
-        kind = np.zeros_like(site)
+        steps = {"history": rows, "occasion": occasions, "entering": entering}
+        kind = np.zeros_like(histories.events)
         kind[rows, occasions] = self._alike(steps | {"typical": np.zeros_like(entering)}, self.profiles)[0]
         super().__init__(
             self.structure,
-            histories.encounters(),
+            encounters,
             self.calendar,
-            {"kind": kind, "site": site, "typical": np.array(False)},
-            lambda table: {"given": np.full((len(table["kind"]), 1), float(breeder_detection or 1))},
+            {"kind": kind, "typical": np.array(False), **(tags.traits if tags else {})},
+            lambda table: {
+                "given": np.full((len(table["kind"]), 1), float(breeder_detection or 1)),
+                **(tags.fixed(table) if tags else {}),
+            },
         )
         followed = ~entering & (occasions <= histories.end[rows])
         self._add_reported({name: values[followed] for name, values in steps.items()})
 
+    @property
+    def reported(self) -> list[str]:
+        """The parameters that are rates of the animals, and not of their tags."""
+        return [name for name in self.names if name != RETENTION]
+
     def _structure(self) -> Structure:
         labels = {}
-        for name in self.names:
+        for name in self.reported:
             variable = "mixture" if name == "p" and self.mixture else "state"
             labels[name] = {variable: [self.labels(name)[slot] for slot in self.slots(name)]}
         if len(self.states) == 1:
@@ -106,13 +124,20 @@ class ResightCells(Cells):
         Cohorts that are in the same classes then share a cell, and with it their part of the trellis.
         """
         profile = distinct_rows(profiles)[0][steps["history"]]
-        kind, example = codes_of(steps["occasion"], steps["entering"] * 1, profile, steps["site"])
+        when = [(steps["occasion"] - ~steps["entering"]), steps["occasion"]]
+        changed = [
+            own.codes[steps["history"], at]
+            for name, own in self.changing.items()
+            for at in when[: 1 + own.known_ahead]
+            if name in profiles
+        ]
+        kind, example = codes_of(steps["occasion"], steps["entering"] * 1, profile, *changed)
         table, frames = {name: values[example] for name, values in steps.items()}, {}
         for parameter, names in self.names.items():
-            when = table["occasion"] - (~table["entering"] & (parameter in self.structure.at_departure))
-            places = table | {"occasion": when, "slot": 0 * when}
+            at = table["occasion"] - (~table["entering"] & (parameter in self.structure.at_departure))
+            places = table | {"occasion": at, "slot": 0 * at}
             frames[parameter] = self.frame(parameter, [n for n in names if n not in self._of_slots], places)
-            frames[parameter].insert(0, SEASON, self.calendar.seasons[when])
+            frames[parameter].insert(0, SEASON, self.calendar.seasons[at])
         merged, kept = distinct_rows(pd.concat(frames.values(), axis=1, ignore_index=True))
         frames = {parameter: frame.iloc[kept].reset_index(drop=True) for parameter, frame in frames.items()}
         return merged[kind], {name: values[kept] for name, values in table.items()}, frames
@@ -135,9 +160,8 @@ class ResightCells(Cells):
     def variable(self, parameter: str, name: str, places: Table) -> Any:
         if name in self._of_slots or self.calendar.has(name):
             return super().variable(parameter, name, places)
-        if name == "site" and name not in self.factors:
-            return pd.Categorical(np.array([*self.variables.sighted.states, UNKNOWN])[places["site"]])
-        values = self.variables.values(name, places["history"], places["occasion"])
+        departing = parameter in self.structure.at_departure
+        values = self.variables.values(name, places["history"], places["occasion"], departing=departing)
         return np.where(places["typical"], self.means[name], values) if name in self.means else values
 
     def reported_design(self, parameter: str, formula: Formula) -> Design:

@@ -9,6 +9,7 @@ from demogdb.common.result import Estimate, Result
 from demogdb.errors import UsageError
 from demogdb.estimators.core.choosing import Comparison
 from demogdb.estimators.hidden_markov.fitting import Peak
+from demogdb.estimators.hidden_markov.formulas import PREVIOUS
 from demogdb.estimators.resight.choosing import choose_formulas
 from demogdb.estimators.resight.fit_tests import LEVEL, fit_tests
 from demogdb.estimators.resight.histories import (
@@ -28,6 +29,8 @@ from demogdb.estimators.resight.variables import (
     Variables,
     parse_classes,
 )
+from demogdb.estimators.tags.model import Dependence, TagLoss, Tags
+from demogdb.estimators.tags.structure import RETENTION
 
 _RECOVERY_ASSUMPTIONS = (
     "The dead are found wherever they are, so survival is true survival; a lost mark still counts as death.",
@@ -55,11 +58,16 @@ def estimate_survival(
     fidelity: str | None = None,
     change: int | None = None,
     auto: bool = False,
+    tag_loss: Dependence | None = None,
+    retention: str | None = None,
+    tag_loss_rate: float | None = None,
+    tag_loss_se: float | None = None,
 ) -> Result:
     """Yearly apparent survival `phi` and detection `p` by maximum likelihood, with tests of fit.
 
     histories: `ch` (0 missed, . no survey, any other letter seen at that site), optional `freq` (negative if
         removed at last capture), optional `age` at first sighting and `age_is_minimum`, and any covariates.
+        One that changes has a column for each season, such as `mass_2019`.
     phi, p: formulas, constant by default. With `select`, each is a list with commas, or one formula to try
         with all its simplifications; by default `sex+time`, or `time` unless there are two sexes.
     intervals: years between occasions, if not all 1.
@@ -68,6 +76,9 @@ def estimate_survival(
     recoveries: use `recovered`, the occasion (from 1) after which an animal was found dead. `phi` is then
         true survival, and `recovery` and `fidelity` are formulas.
     change: the first season of the later `period`. auto: choose the model, and c-hat, from the data.
+    tag_loss: use `tags`, which has two of + (on), - (lost) and ? (not read) for each occasion, as in
+        `++,??,+-`, and any `permanent_mark`. `retention` is the formula for keeping a tag.
+    tag_loss_rate, tag_loss_se: for single tags, a yearly loss that is known from elsewhere.
     """
     check_c_hat(c_hat)
     if auto and (select or mixture or recoveries or phi or p or change):
@@ -91,24 +102,27 @@ def estimate_survival(
         texts |= {"recovery": recovery or "1", "fidelity": fidelity or "1"}
     if not resighted:
         texts = {name: texts[name] for name in ("phi", "recovery")}
-    terms = None
+    loss = TagLoss(tag_loss, retention, tag_loss_rate, tag_loss_se)
+    terms, tags = None, Tags.of(sighted.in_one_state(), loss, unattended=auto)
+    if tags:
+        # The usual formula is one model, and no list to choose from.
+        texts[RETENTION] = f"{tags.formula},{tags.formula}" if select and not retention else tags.formula
     if auto:
-        texts, mixture, terms = choose_formulas(Variables(sighted, calendar, *bounds, notes))
+        texts, mixture, terms = choose_formulas(Variables(sighted, calendar, *bounds, notes), tags)
     variables = Variables(sighted, replace(calendar, change=change), *bounds, notes)
-    study = ResightCells(
-        variables, sighted.in_one_state(), candidates_of(texts, select=select, mixture=mixture)
-    )
-    assumptions = _RECOVERY_ASSUMPTIONS + ASSUMPTIONS[2:] if recoveries else ASSUMPTIONS
-    no_trap_dependence = "Being seen or missed does not change an animal's later survival or detection."
-    return replace(
-        _tested(study, c_hat, terms, select=select), assumptions=[*assumptions, no_trap_dependence]
-    )
+    candidates = candidates_of(texts, select=select, mixture=mixture, dependent=tag_loss == "dependent")
+    study = ResightCells(variables, sighted.in_one_state(), candidates, tags=tags)
+    assumptions = [*_RECOVERY_ASSUMPTIONS, *ASSUMPTIONS[2:]] if recoveries else list(ASSUMPTIONS)
+    if PREVIOUS not in study.changing:
+        assumptions.append("Being seen or missed does not change an animal's later survival or detection.")
+    return _tested(study, c_hat, terms, assumptions, select=select)
 
 
 def _tested(
     study: ResightCells,
     c_hat: float | None,
     terms: Sequence[Comparison[Peak[StudyModel]]] | None,
+    assumptions: list[str],
     *,
     select: bool,
 ) -> Result:
@@ -120,8 +134,8 @@ def _tested(
         f"The {test} test of fit fails. {meaning}"
         for test, meaning in together["meaning"][together["fails"]].items()
     ]
-    # These tests are of a model with one class of detection, and the chosen model has a test of its own.
-    if auto or study.mixture:
+    # These tests are of a model in which all are alike and stay so. The fitted one has a test of its own.
+    if auto or study.mixture or study.tags or PREVIOUS in study.changing:
         warnings = []
     elif dispersion is not None and p_value < LEVEL and c_hat is None:
         if select:
@@ -132,7 +146,7 @@ def _tested(
                 f"c-hat is {dispersion:.3g}. If no better formula mends that, add --c-hat {dispersion:.3g}."
             )
     remedy = "Try formulas with sites or covariates." if auto else "Try other formulas, or --auto."
-    result = analyse(study, c_hat or (None if auto else 1.0), remedy, terms)
+    result = analyse(study, c_hat or (None if auto else 1.0), remedy, assumptions, terms)
     if auto:
         warnings.append(f"The model chosen is {result.tables['models']['model'].iloc[0]}.")
     return replace(

@@ -1,9 +1,11 @@
 """What each name in a formula means for an animal on an occasion."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,13 @@ from demogdb.common.result import Floats, Ints
 from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.cells import Calendar, covariate, factor
-from demogdb.estimators.hidden_markov.formulas import column_of
-from demogdb.estimators.resight.histories import KNOWN, MARKED_BEFORE, RECOVERED, Histories
+from demogdb.estimators.hidden_markov.formulas import PREVIOUS, column_of
+from demogdb.estimators.resight.histories import KNOWN, MARKED_BEFORE, Histories
 
-BUILT_IN = ("time", "trend", "age", "since_marking", "cohort", "site", "state")
+BUILT_IN = ("time", "trend", "age", "since_marking", "tag_age", "cohort", "site", PREVIOUS, "state")
 # An animal's own covariate of one of these names stands in place of the built-in variable.
-OWN_FIRST = ("site", "cohort")
+OWN_FIRST = ("site", "cohort", "tag_age", PREVIOUS)
+PREVIOUS_LEVELS = ["not resighted", "resighted"]
 UNKNOWN = "unknown"
 DEFAULT_AGE_CLASSES = "0,1,2,4"
 DEFAULT_MARKING_CLASSES = "0,1"
@@ -36,6 +39,17 @@ def class_labels(bounds: Sequence[int]) -> list[str]:
     return [*closed, f"{bounds[-1]}+"]
 
 
+class Changing(NamedTuple):
+    """A variable that differs between an animal's occasions: (histories, occasions) of places in `values`.
+
+    known_ahead: it is known whether or not the animal is seen, so detection may take that occasion's own.
+    """
+
+    codes: Ints
+    values: Any
+    known_ahead: bool = False
+
+
 @dataclass
 class Variables:
     """`sighted` holds the histories with their sites as states. `notes` gathers what was assumed."""
@@ -49,6 +63,55 @@ class Variables:
     def __post_init__(self) -> None:
         self.times = self.calendar.times
         self.ages_from = "marking" if np.isnan(self.sighted.ages(self.times)).all() else "birth"
+        self._changing: dict[str, Changing | None] = {}
+
+    def changing(self, name: str) -> Changing | None:
+        """`site`, `previous`, or a covariate with a column for each season, such as `mass_2019`."""
+        if name not in self._changing:
+            found, column = None, column_of(name)
+            if column in self.sighted.animals:
+                pass
+            elif name == "site":
+                found = Changing(self.last_sites(), pd.Categorical([*self.sighted.states, UNKNOWN]))
+            elif name == PREVIOUS:
+                found = Changing(self.sighted.resighted * 1, factor(np.arange(2), PREVIOUS_LEVELS))
+                self.notes.append("With `previous`, the fit is not tested against simulated histories.")
+            elif columns := seasonal_columns(column, self.sighted.animals.columns):
+                found = self._by_season(name, self.sighted.animals[list(columns)].rename(columns=columns))
+            self._changing[name] = found
+        return self._changing[name]
+
+    def _by_season(self, name: str, given: pd.DataFrame) -> Changing:
+        """A missing value is the animal's last before it; before its first, the mean or `unknown`."""
+        histories, seasons = self.sighted, self.calendar.seasons
+        every = given.reindex(columns=sorted({*given.columns, *seasons})).astype(object).to_numpy()
+        values = covariate(pd.Series(every.ravel()).infer_objects(), name)
+        codes, levels = pd.factorize(values, sort=True)
+        codes = codes.reshape(every.shape)
+        latest = np.maximum.accumulate(np.where(codes >= 0, np.arange(codes.shape[1]), 0), axis=1)
+        kept = np.isin(sorted({*given.columns, *seasons}), seasons)
+        own, carried = codes[:, kept], np.take_along_axis(codes, latest, axis=1)[:, kept]
+        occasions = np.arange(len(seasons))
+        followed = (occasions >= histories.first[:, None]) & (occasions <= histories.end[:, None])
+        if not (carried[followed] >= 0).any():
+            raise NotEstimableError(f"No animal has a value of '{name}' in these seasons.", "Leave it out.")
+        if values.dtype == "category":
+            filled: Any = pd.Categorical([*levels, UNKNOWN], list(dict.fromkeys([*levels, UNKNOWN])))
+        else:
+            weights = np.broadcast_to(histories.counts[:, None], own.shape)[codes[:, kept] >= 0]
+            filled = np.append(
+                levels,
+                np.average(levels[own[own >= 0]], weights=weights)
+                if len(weights)
+                else levels.to_numpy().mean(),
+            )
+        if missing := bool((own < 0)[followed & (occasions > histories.first[:, None])].any()):
+            self.notes.append(
+                f"Where '{column_of(name)}' is missing, it is the animal's last value, and before its first, "
+                f"{f'`{UNKNOWN}`' if values.dtype == 'category' else 'the mean'}. Detection takes the value "
+                "from before each survey. Carrying values forward weakens an effect."
+            )
+        return Changing(np.where(carried >= 0, carried, len(levels)), filled, known_ahead=not missing)
 
     def of_animal(self, name: str) -> "pd.Series[Any] | None":
         """The variable for each history, if it is one that never changes."""
@@ -60,7 +123,7 @@ class Variables:
             waited = np.asarray(animals.get(MARKED_BEFORE, 0))
             marked = np.searchsorted(self.times, self.times[self.sighted.first] - waited - 1e-9)
             return pd.Series(self.calendar.seasons[marked], dtype="category")
-        if (name in BUILT_IN and not own) or column in self.calendar.covariates:
+        if (name in BUILT_IN and not own) or column in self.calendar.covariates or self.changing(name):
             if column in animals and column in self.calendar.covariates:
                 raise UsageError(f"Both animals and seasons have a covariate '{column}'. Rename one.")
             return None
@@ -68,7 +131,7 @@ class Variables:
             others = [
                 str(c)
                 for c in (*animals, *self.calendar.covariates)
-                if c not in (MARKED_BEFORE, RECOVERED, "age_is_minimum")
+                if c != "age_is_minimum" and not str(c).startswith("`")
             ]
             raise unknown_variable(column, others)
         values = covariate(animals[column], name)
@@ -84,15 +147,15 @@ class Variables:
         return values
 
     def at_first_sighting(self, name: str) -> "pd.Series[Any]":
-        """Animals alike in this have the same value of the variable on every occasion, their site apart."""
+        """Animals alike in this have the same value of the variable on every occasion, unless it is `changing`."""
         histories, fixed = self.sighted, self.of_animal(name)
         if fixed is not None:
             return fixed
         if name == "age" and self.ages_from == "birth":
             born = histories.ages(self.times)[:, 0].round(9)
             return pd.Series(born + 1e6 * histories.age_is_minimum)
-        if name in ("age", "since_marking"):
-            return pd.Series(self._since_marking(np.arange(len(histories.counts)), np.array(0)).round(9))
+        if name in ("age", "since_marking", "tag_age"):
+            return pd.Series(self._since_marking[:, 0].round(9))
         return pd.Series(np.zeros(len(histories.counts)))
 
     def last_sites(self) -> Ints:
@@ -102,19 +165,23 @@ class Variables:
         site = np.take_along_axis(events, latest, axis=1) - KNOWN
         return np.where(site >= 0, site, len(self.sighted.states))
 
-    def values(self, name: str, rows: Ints, occasions: Ints) -> Any:
-        """A variable of animals, for these histories on these occasions."""
+    def values(self, name: str, rows: Ints, occasions: Ints, *, departing: bool) -> Any:
+        """A variable of animals, for these histories as they leave these occasions, or arrive at them."""
+        if changing := self.changing(name):
+            when = occasions if departing or changing.known_ahead else (occasions - 1).clip(0)
+            return changing.values[changing.codes[rows, when]]
         fixed = self.of_animal(name)
         if fixed is not None:
             return fixed.array.take(rows)
         if name == "since_marking":
-            return _classes(self._since_marking(rows, occasions), self.marking_bounds)
+            return _classes(self._since_marking[rows, occasions], self.marking_bounds)
+        if name == "tag_age":
+            return self._since_marking[rows, occasions].round(9)
         return self._age_classes(rows, occasions)
 
-    def _since_marking(self, rows: Ints, occasions: Ints) -> Floats:
-        marked = self.times[self.sighted.first] - np.asarray(self.sighted.animals.get(MARKED_BEFORE, 0))
-        elapsed: Floats = self.times[occasions] - marked[rows]
-        return elapsed
+    @cached_property
+    def _since_marking(self) -> Floats:
+        return self.sighted.years_marked(self.times)
 
     def _age_classes(self, rows: Ints, occasions: Ints) -> "pd.Categorical[str]":
         if self.ages_from == "marking":
@@ -122,9 +189,9 @@ class Variables:
                 "No animal has a known age, so `age` here is the time since marking. That is true age only "
                 "if all were marked as young of the year."
             )
-            return _classes(self._since_marking(rows, occasions), self.age_bounds)
+            return _classes(self._since_marking[rows, occasions], self.age_bounds)
         ages = self.sighted.ages(self.times)[rows, occasions]
-        least = np.where(np.isnan(ages), self._since_marking(rows, occasions), ages)
+        least = np.where(np.isnan(ages), self._since_marking[rows, occasions], ages)
         unsure = (np.isnan(ages) | self.sighted.age_is_minimum[rows]) & (least < self.age_bounds[-1])
         if unsure.any():
             self.notes.append(
@@ -132,6 +199,12 @@ class Variables:
                 f"{self.age_bounds[-1]}."
             )
         return _classes(np.where(unsure, np.nan, least), self.age_bounds)
+
+
+def seasonal_columns(name: str, columns: Iterable[Any]) -> dict[str, int]:
+    """Those such as `mass_2019` or `mass2019`, with the season of each."""
+    found = (re.fullmatch(rf"{re.escape(name)}[_. ]?(\d{{1,4}})", str(column)) for column in columns)
+    return {match[0]: int(match[1]) for match in found if match}
 
 
 def unknown_variable(name: str, covariates: Sequence[str]) -> UsageError:
