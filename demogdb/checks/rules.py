@@ -200,7 +200,11 @@ def dates(e: Evidence) -> Iterator[Flagged]:
     )
     marked = together(*[rows[rows["doubtful"].eq(True)] for rows in (lives[0], *events)])
     yield Flagged("marked-doubtful", "doubtful", "has a value that is marked as uncertain", marked)
-    vague = where(lives + events, lambda rows: rows["earliest"].notna() & rows["season"].isna())
+    # Bounds are how an estimated birth should be given.
+    stated = lives[0][lives[0]["date"].eq(lives[0]["birth"]).fillna(False)]
+    vague = where(
+        [stated, *lives[1:], *events], lambda rows: rows["earliest"].notna() & rows["season"].isna()
+    )
     yield Flagged("no-single-season", "doubtful", "has the date {when}, which names no single season", vague)
     both = where(events, lambda rows: rows["stated"].notna() & rows["date"].notna())
     actual = seasons_of(both["date"], e.settings.season_start)

@@ -7,11 +7,14 @@ import pandas as pd
 
 from demogdb.simulation import recording
 from demogdb.simulation.animals import NO_MOTHER, Animals, breed, grow_population, with_transients
-from demogdb.simulation.chance import Bools, Ints, normal, side_stream
+from demogdb.simulation.catalogue import survey_tables
+from demogdb.simulation.chance import Bools, Ints, Text, normal, side_stream
 from demogdb.simulation.recording import Calendar, written
 from demogdb.simulation.settings import OLDEST_AGE, Scenario
 from demogdb.simulation.surveys import SimulatedSurveys
 from demogdb.simulation.vital_rates import VitalRates, vital_rates
+
+_BIRTHS_ESTIMATED = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def run_study(scenario: Scenario, generator: np.random.Generator | None = None) 
     tables, site = {}, None
     if scenario.resighted:
         surveys = SimulatedSurveys(scenario, animals, sexed, generator)
-        tables, site = surveys.tables(), surveys.site
+        tables, site = survey_tables(surveys), surveys.site
         if scenario.counted:
             tables["counts"] = _counts(scenario, animals, site, side)
     elif scenario.design == "census":
@@ -75,6 +78,15 @@ def _census(
         "death": np.where(taken, "", death),
         "mother": ids[animals.mother],
     }
+    if scenario.estimated:
+        # Those born before the census, and a few that were first found as yearlings.
+        late = side_stream(generator).random(len(known)) < _BIRTHS_ESTIMATED
+        unseen = (founder & aged & (animals.born < 0)) | (
+            late & (animals.lifetime >= 1) & (animals.born < scenario.seasons - 1)
+        )
+        years = scenario.years[0] + animals.born
+        found = np.where(animals.born < 0, scenario.years[0] - 1, years + 1)
+        columns |= recording.estimated_births(scenario, columns["birth"], unseen, years, found, generator)
     if scenario.exits:
         columns["exit"] = np.where(taken, left, "")
     rows: pd.DataFrame = pd.DataFrame(columns)[known].sort_values("id")
@@ -117,6 +129,14 @@ def _counts(scenario: Scenario, animals: Animals, site: Ints, generator: np.rand
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
 
 
+def _in_classes(scenario: Scenario, age: Ints, generator: np.random.Generator) -> Text:
+    """Some ages past the first class are known only by their class."""
+    first = age - age % scenario.age_range
+    classed = (first > 0) & (side_stream(generator).random(len(age)) < scenario.estimated)
+    span = np.char.add(np.char.add(first.astype(str), "-"), (first + scenario.age_range - 1).astype(str))
+    return np.where(classed, span, age.astype(str))
+
+
 def _specimens(scenario: Scenario, rates: VitalRates, generator: np.random.Generator) -> pd.DataFrame:
     """From the settled population, as a season starts.
 
@@ -140,7 +160,7 @@ def _specimens(scenario: Scenario, rates: VitalRates, generator: np.random.Gener
         "id": [f"S{n:0{len(str(count))}}" for n in range(1, count + 1)],
         "season": np.sort(years[(generator.random(count) * len(years)).astype(np.int64)]),
         "sex": np.where(female, "female", "male"),
-        "age": age,
+        "age": _in_classes(scenario, age, side) if scenario.estimated else age,
         **{name: np.where(female, np.where(found, "yes", "no"), "") for name, found in findings.items()},
         "cause": "bycatch",
     }

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from demogdb.simulation.animals import NO_MOTHER, Animals
-from demogdb.simulation.chance import Bools, Floats, Ints, Text
+from demogdb.simulation.chance import Bools, Floats, Ints, Text, side_stream
 from demogdb.simulation.settings import Scenario
 
 Days = NDArray[np.datetime64]
@@ -77,13 +77,34 @@ class Calendar:
         return self.surveys_end(animals.taken.argmax(axis=1)) - np.timedelta64(1, "D")
 
 
-def numbered(known: Bools, since: Ints) -> Text:
+def numbered(known: Bools, since: Ints, prefix: str = "A") -> Text:
     """Ids, in the order in which animals became known. A blank is added last, which NO_MOTHER picks."""
     rows = np.flatnonzero(known)
     ids = np.full(len(known) + 1, "", dtype=object)
     width = len(str(len(rows)))
-    ids[rows[np.argsort(since[rows], kind="stable")]] = [f"A{n:0{width}}" for n in range(1, len(rows) + 1)]
+    ids[rows[np.argsort(since[rows], kind="stable")]] = [
+        f"{prefix}{n:0{width}}" for n in range(1, len(rows) + 1)
+    ]
     return ids.astype(str)
+
+
+def estimated_births(
+    scenario: Scenario, birth: Text, unseen: Bools, years: Ints, latest: Ints, generator: np.random.Generator
+) -> dict[str, Text]:
+    """The columns of births. Those that were `unseen` lie anywhere in their bounds, with the middle as a guess.
+
+    latest: the year in which each was first known.
+    """
+    luck = side_stream(generator).random((2, len(birth)))
+    chosen = unseen & (luck[0] < scenario.estimated)
+    first = years - (luck[1] * scenario.age_range).astype(np.int64)
+    last = np.minimum(first + scenario.age_range - 1, latest)
+    return {
+        "birth": np.where(chosen, ((first + last) // 2).astype(str), birth),
+        "earliest_birth": np.where(chosen, first.astype(str), ""),
+        "latest_birth": np.where(chosen, last.astype(str), ""),
+        "birth_estimated": np.where(chosen, "yes", ""),
+    }
 
 
 def sexes(animals: Animals, sexed: Bools) -> Text:

@@ -152,6 +152,23 @@ class Scenario(Life):
         "In photo-id, the chance a season that an unmarked animal can be told apart from then on.",
         (0.01, 1),
     )
+    tags: int = setting(
+        0, "Tags that each known animal is given, and is known by. 0 for a lasting mark.", (0, 2)
+    )
+    tag_loss: float = setting(0.0, "The chance of losing each tag in its first year.", (0, 0.9))
+    tag_wear: float = setting(1.0, "What that hazard is multiplied by with each year of wear.", (0.1, 3))
+    tags_read: float = setting(1.0, "The chance of looking at each tag, at each sighting.", (0.05, 1))
+    loss_noted: bool = setting(False, "A missing tag is written down as lost, and not left blank.")
+    care: int = setting(0, "Seasons after that of their birth for which young stay by their mothers.", (0, 5))
+    older_as_pup: bool = setting(False, "Mothers with those older young are recorded as `pup`.")
+    young_counted: bool = setting(False, "Sightings give the number of young, in place of a status.")
+    estimated: float = setting(
+        0.0, "The share of unseen births that are estimated, and of specimens aged only to a class.", _SHARE
+    )
+    age_range: int = setting(5, "The years that such an estimate or class spans.", (2, 50))
+    sides: float = setting(
+        1.0, "Under 1, the chance of photographing each side, which have unmatched catalogues.", (0.05, 1)
+    )
     seed: int = setting(1, "The same seed makes the same files.", (0, 2**63))
 
     def __post_init__(self) -> None:
@@ -177,6 +194,12 @@ class Scenario(Life):
             raise UsageError("--last-site needs surveys or counts of two --sites or more.")
         if self.counted and self.design in ("census", "specimens"):
             raise UsageError("--counted goes with resightings, or with --design counts.")
+        if (self.tag_loss or self.tags_read < 1) and not self.tags:
+            raise UsageError("Say how many tags each animal has, with --tags 1 or 2.")
+        if (self.tags or self.care or self.young_counted or self.sides < 1) and not self.resighted:
+            raise UsageError("--tags, --care, --young-counted and --sides need a design of resightings.")
+        if self.sides < 1 and (self.tags or self.design == "resighting"):
+            raise UsageError("--sides is for photo-id or mark-resight, without --tags.")
         if self.surveys > self.survey_days:
             raise UsageError("Each survey needs a day of its own. Lower --surveys, or raise --survey-days.")
 

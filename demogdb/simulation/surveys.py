@@ -5,8 +5,9 @@ import pandas as pd
 
 from demogdb.simulation import recording
 from demogdb.simulation.animals import NO_MOTHER, Animals
-from demogdb.simulation.chance import Bools, Floats, Text, normal, shifted, side_stream
-from demogdb.simulation.recording import DONE_SO_FAR, Calendar, whole_days, written
+from demogdb.simulation.chance import Bools, Floats, normal, shifted, side_stream
+from demogdb.simulation.marks import marks_of
+from demogdb.simulation.recording import DONE_SO_FAR, Calendar
 from demogdb.simulation.settings import Scenario
 
 _SEEN_TWICE = 0.2
@@ -18,7 +19,7 @@ class SimulatedSurveys:
     In photo-ID any animal can be, and a birth is known only from its calf. Mark-resight is of adults alone.
 
     met: by occasion within the season, animal and season. with_young: the same, where her young were noticed.
-    marked: known from the season of its birth. seen: by animal and season, if it could be told apart.
+    marked: known from the season of its birth. marks: what they were known by.
     """
 
     def __init__(self, scenario: Scenario, animals: Animals, sexed: Bools, generator: np.random.Generator):
@@ -44,30 +45,24 @@ class SimulatedSurveys:
             self.in_view &= ~(away & animals.has_bred)
         met = self._occasions(found, chance) & self._so_far(chance.shape) & self.in_view
         noticed = self.side.random(met.shape) < scenario.noticed
+        self.noticed = noticed
         self.with_young = met & noticed & self.classified & animals.gave_birth
 
         # By occasion and young animal: whether it was noticed beside its mother in the season of its birth.
         self.born_here = animals.mother != NO_MOTHER
         beside_mother = self.born_here & self.with_young[:, animals.mother, animals.born.clip(0)]
-        self.birth_seen = beside_mother.any(axis=0)
         as_young = self._met_as_young(beside_mother, met.shape) & chosen[:, None]
         self.marked: Bools = np.asarray(as_young.any(axis=(0, 2)))
-        self.met = as_young | (met & (self.marked[:, None] | self._told_apart()))
+        self._told = self._told_apart()
+        self.met = as_young | (met & (self.marked[:, None] | self._told))
         if scenario.lost_marks:
             known = np.logical_or.accumulate(self.met.any(axis=0), axis=1)
             lost = known & (side_stream(self.side).random(known.shape) < scenario.lost_marks)
             self.met[..., 1:] &= ~np.logical_or.accumulate(lost, axis=1)[:, :-1]
         if scenario.unfinished == "new-marks":
             self.met[:, self.met[..., :-1].any(axis=(0, 2)), -1] = False
-        self.seen: Bools = np.asarray(self.met.any(axis=0))
-        self.known: Bools = np.asarray(self.seen.any(axis=1))
-        self.first_seen = np.argmax(self.seen, axis=1)
-        self.ids = recording.numbered(self.known, self.first_seen)
-        self.birth_known, self.mother_named = self._origins()
-        calved = recording.mothers_of(animals, self.mother_named)
-        if self.rookery:
-            calved |= (self.with_young & self.met).any(axis=(0, 2))
-        self.sex = recording.sexes(animals, sexed | calved)
+        self.sexed = sexed
+        self.marks = marks_of(scenario, self.met, self._told, self.side)
 
     def _chance_of_sighting(self) -> Floats:
         scenario, animals = self.scenario, self.animals
@@ -129,104 +124,10 @@ class SimulatedSurveys:
             return np.asarray(distinct & (self.animals.age > wait))
         return np.asarray(distinct & self.adult & (self.animals.female[:, None] | (not self.rookery)))
 
-    def _origins(self) -> tuple[Bools, Bools]:
-        """Whose birth is known, and whose mother: she must be seen in the season that her young first is."""
-        animals, scenario = self.animals, self.scenario
-        birth_known = self.marked
-        if scenario.design == "photo-id":
-            age = self.first_seen - animals.born
-            birth_known = self.known & animals.resident & (age <= scenario.learned_late)
-        together = self.born_here & self.seen[animals.mother, self.first_seen]
-        return birth_known, birth_known & together & (not (self.rookery and scenario.unnamed_mothers))
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        individuals, sightings, ages = self._individuals(), self._sightings(), self._ages()
-        if not self.rookery:
-            tables = {"individuals": individuals, "sightings": sightings.drop(columns="status"), "ages": ages}
-            return tables | ({"effort": self._effort()} if self.scenario.effort_file else {})
-        return {
-            "individuals": individuals,
-            "effort": self._effort(),
-            "sightings": sightings,
-            "births": self._births(),
-            "ages": ages,
-            "histories": self._histories(),
-        }
-
-    def _individuals(self) -> pd.DataFrame:
-        scenario, animals, calendar = self.scenario, self.animals, self.calendar
-        columns: dict[str, Text] = {"id": self.ids[:-1], "sex": self.sex}
-        if scenario.design != "mark-resight":
-            birth = written(self.birth_date) if self.rookery else (self.years[0] + animals.born).astype(str)
-            columns["birth"] = np.where(self.birth_known, birth, "")
-            columns["mother"] = np.where(self.mother_named, self.ids[animals.mother], "")
-        if scenario.recovered:
-            death, found = calendar.deaths(animals), self.side.random(len(self.sex)) < scenario.recovered
-            columns["death"] = written(
-                death, found & ~animals.taken.any(axis=1) & (death < calendar.records_end)
-            )
-        if scenario.exits:
-            left = calendar.exits(animals)
-            columns["exit"] = written(left, animals.taken.any(axis=1) & (left < calendar.records_end))
-        return pd.DataFrame(columns)[self.known].sort_values("id")
-
-    def _effort(self) -> pd.DataFrame:
+    def effort_table(self) -> pd.DataFrame:
         days = self.surveyed * np.ceil(
             self.scenario.survey_days * np.exp((self.effort - self.effort.max()) / 2)
         )
         surveyed = np.where(self.surveyed, "yes", "no")
         rows = pd.DataFrame({"season": self.years, "surveyed": surveyed, "days": days.astype(np.int64)})
         return rows if self.scenario.unfinished == "no" else rows[:-1]
-
-    def _sightings(self) -> pd.DataFrame:
-        scenario = self.scenario
-        occasion, animal, season = np.nonzero(self.met)
-        if scenario.surveys:
-            part = occasion / scenario.surveys
-        else:
-            under_way = (season == scenario.seasons - 1) & (scenario.unfinished == "under-way")
-            part = self.generator.random(len(season)) * np.where(under_way, DONE_SO_FAR, 1)
-        judged = self.classified[animal, season] & (self.animals.age[animal, season] > 0)
-        alone = np.where(judged & (self.sex[animal] == "female"), scenario.without_young, "seen")
-        columns = {
-            "id": self.ids[animal],
-            "date": written(self.calendar.surveys_begin(season) + whole_days(part * scenario.survey_days)),
-            "status": np.where(self.with_young[occasion, animal, season], "pup", alone),
-            "site": recording.SITE_NAMES[self.site[animal, season]],
-        }
-        rows = pd.DataFrame(columns).sort_values("status", key=lambda status: status != "pup", kind="stable")
-        rows = rows.drop_duplicates(["id", "date"]).sort_values(["date", "id"])
-        return rows.assign(date=recording.mistyped(rows["date"], scenario.mistyped, self.side))
-
-    def _births(self) -> pd.DataFrame:
-        """Those seen. Where no young is named, they are written only to give the sizes of litters."""
-        animals, scenario = self.animals, self.scenario
-        columns = {
-            "mother": self.ids[animals.mother],
-            "date": written(self.birth_date),
-            "offspring": np.where(self.mother_named, self.ids[:-1], ""),
-        }
-        noted = self.birth_seen & self.seen[animals.mother, animals.born.clip(0)]
-        rows: pd.DataFrame = pd.DataFrame(columns)[noted].sort_values(["date", "mother"])
-        if scenario.litter > 1:
-            return rows.groupby(list(columns), sort=False).size().reset_index(name="count")
-        return rows[:0] if scenario.unnamed_mothers else rows
-
-    def _ages(self) -> pd.DataFrame:
-        chosen = self.generator.random(len(self.known)) < self.scenario.aged
-        columns = {
-            "id": self.ids[:-1],
-            "season": self.years[self.first_seen],
-            "age": self.first_seen - self.animals.born,
-            "method": "tooth",
-        }
-        rows = np.flatnonzero(self.known & ~self.birth_known & chosen)
-        return pd.DataFrame(columns).iloc[rows].sort_values("id")
-
-    def _histories(self) -> pd.DataFrame:
-        """The adult females' breeding records again, as a sheet with a column for each surveyed season."""
-        noted = self.seen & self.classified & self.adult & (self.sex == "female")[:, None]
-        cells = np.where(noted, np.where(self.with_young.any(axis=0), "1", "0"), "")
-        sheet = pd.DataFrame(cells[:, self.surveyed], columns=self.years[self.surveyed])
-        sheet.insert(0, "id", self.ids[:-1])
-        return sheet.iloc[np.flatnonzero(noted.any(axis=1))].sort_values("id")

@@ -60,7 +60,7 @@ class Drawn:
     scenario: Scenario
 
 
-class _Dice:
+class Dice:
     """Collects a study's settings, and the names of its faults."""
 
     def __init__(self, generator: np.random.Generator) -> None:
@@ -96,17 +96,17 @@ def draw(seed: int, number: int, designs: tuple[str, ...] = (), *, events: bool 
     names = [name for name in DESIGNS if name in designs or not designs]
     shares = np.cumsum([DESIGNS[name][0] for name in names])
     design = names[int(np.searchsorted(shares, generator.random() * shares[-1]))]
-    dice = _Dice(generator)
+    dice = Dice(generator)
     species = dice.one_of(*DESIGNS[design][1])
     while True:
-        dice = _Dice(generator)
+        dice = Dice(generator)
         _biology(dice, species, design)
         _FIELDWORK[design](dice)
         scenario = Scenario(**dice.settings, females=_PILOT_FEMALES, seed=dice.whole(0, 2**31))
         rates = vital_rates(scenario)
         if _LAMBDA[0] <= rates.growth <= _LAMBDA[1]:
             if events and design != "specimens":
-                later = _Dice(np.random.default_rng([seed, number, 1]))
+                later = Dice(np.random.default_rng([seed, number, 1]))
                 _events(later, scenario, design)
                 later.generator = np.random.default_rng([seed, number, 2])
                 _counts_beside(later, design)
@@ -114,7 +114,7 @@ def draw(seed: int, number: int, designs: tuple[str, ...] = (), *, events: bool 
             return Drawn(seed, number, design, species, tuple(dice.faults), _sized(scenario, dice))
 
 
-def _sized(pilot: Scenario, dice: _Dice) -> Scenario:
+def _sized(pilot: Scenario, dice: Dice) -> Scenario:
     """Scale a pilot study to the wanted size. The real one has another seed, so its luck is not chosen."""
     wanted = _ANIMALS_KNOWN[0] * (_ANIMALS_KNOWN[1] / _ANIMALS_KNOWN[0]) ** dice.between(0, 1)
     if pilot.design == "specimens":
@@ -125,7 +125,7 @@ def _sized(pilot: Scenario, dice: _Dice) -> Scenario:
     return replace(pilot, females=max(round(pilot.females * wanted / known), 15), seed=pilot.seed + 1)
 
 
-def _biology(dice: _Dice, species: str, design: str) -> None:
+def _biology(dice: Dice, species: str, design: str) -> None:
     life = dice.settings = dict(zip(_TRAITS, SPECIES[species], strict=True))
     for name in _HAZARDS:
         life[name] = float(f"{life[name] * dice.factor(1.5):.3g}")
@@ -144,7 +144,7 @@ def _biology(dice: _Dice, species: str, design: str) -> None:
         dice.sometimes(0.12, "recent change", **change)
 
 
-def _events(dice: _Dice, scenario: Scenario, design: str) -> None:
+def _events(dice: Dice, scenario: Scenario, design: str) -> None:
     """At most one change in the animals, and one in the survey, each at any time and of any size."""
     seasons, growth = scenario.seasons, vital_rates(scenario).growth
     ago = dice.whole(3, min(15, seasons - 5))
@@ -187,7 +187,7 @@ def _events(dice: _Dice, scenario: Scenario, design: str) -> None:
         )
 
 
-def _counts_beside(dice: _Dice, design: str) -> None:
+def _counts_beside(dice: Dice, design: str) -> None:
     error = {"count_cv": dice.between(0.03, 0.15), "unstated_error": dice.one_of(False, True)}
     aerial = {"counted": "all", "count_cv": dice.between(0.1, 0.25), "count_every": dice.one_of(1, 2, 3)}
     late = {"marked": 0, "learned_late": 0, "identified": dice.between(0.4, 0.9), "count_cv": 0.03}
@@ -210,7 +210,7 @@ def planted(generator: np.random.Generator) -> float:
     return round(0.04 + 0.06 * generator.random(), 3)
 
 
-def _census(dice: _Dice) -> None:
+def _census(dice: Dice) -> None:
     long_lived = dice.settings["oldest_mother"] > 35
     dice.settings |= {"design": "census", "seasons": dice.whole(25, 45) if long_lived else dice.whole(12, 30)}
     month = dice.whole(1, 12)
@@ -223,13 +223,13 @@ def _census(dice: _Dice) -> None:
     dice.sometimes(0.05, "mistyped date", mistyped=1)
 
 
-def _unsurveyed(dice: _Dice) -> None:
+def _unsurveyed(dice: Dice) -> None:
     last = Scenario.last_season
     years = {dice.whole(last - dice.settings["seasons"] + 3, last - 2) for _ in range(dice.whole(1, 2))}
     dice.sometimes(0.3, "unsurveyed seasons", unsurveyed=",".join(map(str, sorted(years))))
 
 
-def _surveys(dice: _Dice) -> None:
+def _surveys(dice: Dice) -> None:
     """What can befall any study of resightings."""
     month, days = dice.whole(1, 12), dice.one_of(30, 60, 90)
     start = 1 if month + days // 30 <= 12 else month
@@ -246,7 +246,7 @@ def _surveys(dice: _Dice) -> None:
     dice.sometimes(0.05, "mistyped date", mistyped=1)
 
 
-def _rookery(dice: _Dice) -> None:
+def _rookery(dice: Dice) -> None:
     dice.settings |= {
         "design": "resighting",
         "breeder_detection": dice.between(0.7, 0.98),
@@ -264,7 +264,7 @@ def _rookery(dice: _Dice) -> None:
     dice.sometimes(0.15, "unclassified females", unclassified=dice.between(0.05, 0.2))
 
 
-def _photo_id(dice: _Dice) -> None:
+def _photo_id(dice: Dice) -> None:
     detection = dice.between(0.45, 0.85)
     dice.settings |= {
         "design": "photo-id",
@@ -283,7 +283,7 @@ def _photo_id(dice: _Dice) -> None:
     dice.sometimes(0.12, "transients", transients=dice.between(0.03, 0.15))
 
 
-def _mark_resight(dice: _Dice) -> None:
+def _mark_resight(dice: Dice) -> None:
     detection = dice.between(0.3, 0.8)
     dice.settings |= {
         "design": "mark-resight",
@@ -298,11 +298,11 @@ def _mark_resight(dice: _Dice) -> None:
     dice.sometimes(0.3, "transients", transients=dice.between(0.05, 0.3))
 
 
-def _specimens(dice: _Dice) -> None:
+def _specimens(dice: Dice) -> None:
     dice.settings |= {"design": "specimens", "specimens": 1, "seasons": dice.whole(3, 10)}
 
 
-def _counts(dice: _Dice) -> None:
+def _counts(dice: Dice) -> None:
     dice.settings |= {"design": "counts", "sites": dice.whole(1, 4), "count_cv": dice.between(0.05, 0.25)}
     _unsurveyed(dice)
 

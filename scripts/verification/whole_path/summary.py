@@ -12,6 +12,7 @@ HOLD_TARGET, SOUND_TARGET = 0.93, 0.90
 # What the sentence must follow: a change in the last five seasons, and what is left after the last ten.
 _MOVED, _FELL_TO = 0.15, 0.7
 
+LINE_HEADER = ("Sound", "Hold the truth", "Doubtful", "Hold it", "Assumptions met", "Are sound", "Left out")
 _SHOWN = ("sound", "doubtful", "unusable")
 # Widths of these are given as a share of the truth, since their scale differs so much between studies.
 _RELATIVE_WIDTH = ("abundance", "tfr", "life_expectancy", "longevity")
@@ -37,7 +38,7 @@ def _cell(rows: pd.DataFrame, successes: "pd.Series[bool]", target: float | None
     return f"**{text}**" if mean < target - Z_95 * error else text
 
 
-def _line(name: str, rows: pd.DataFrame) -> list[str]:
+def line(name: str, rows: pd.DataFrame) -> list[str]:
     sound, doubtful = (rows[rows["verdict"] == verdict] for verdict in _SHOWN[:2])
     due = rows[rows["met"]]
     shown = due[due["verdict"].isin(_SHOWN)]
@@ -148,25 +149,24 @@ def summarise(rows: pd.DataFrame) -> str:
     by_quantity = {name: own for name in QUANTITIES if len(own := lines[lines["quantity"] == name])}
     failed = rows[rows["verdict"] == "failed"].drop_duplicates(["seed", "study"])
     scores = [
-        _line("All", lines),
+        line("All", lines),
         *(
-            _line(f"{name}, {_having(studies, faults).sum()} studies", lines[_having(lines, faults)])
+            line(f"{name}, {_having(studies, faults).sum()} studies", lines[_having(lines, faults)])
             for name, faults in kinds.items()
         ),
-        *(_line(f"`{name}`", own) for name, own in by_quantity.items()),
-        *(_line(f"{name}, {counts[name]} studies", lines[lines["design"] == name]) for name in designs),
+        *(line(f"`{name}`", own) for name, own in by_quantity.items()),
+        *(line(f"{name}, {counts[name]} studies", lines[lines["design"] == name]) for name in designs),
     ]
     given = [
         [f"`{name}`", *(_given(own[own["design"] == design], counts[design]) for design in designs)]
         for name, own in by_quantity.items()
     ]
-    header = ["Headlines", "Sound", "Hold the truth", "Doubtful", "Hold it", "Assumptions met", "Are sound"]
     parts = [
         f"{len(studies):,} simulated studies from seed {', '.join(map(str, studies['seed'].unique()))}, in "
         f"{studies['cpu_seconds'].sum() / 60:.1f} minutes of processor time. "
         f"An import or an analysis failed in {len(failed)}.",
         _sentences(rows),
-        markdown_table([*header, "Left out"], scores),
+        markdown_table(["Headlines", *LINE_HEADER], scores),
         _widths(lines, designs),
         "The share of studies that give a number, and in brackets the median width of the sound intervals. "
         "A width in percent is relative to the truth.",
