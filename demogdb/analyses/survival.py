@@ -24,8 +24,8 @@ _MANY_YOUNG = 0.05
 class SurvivalSettings(resighting.TagSettings, resighting.ResightSettings):
     phi: str | None = option(
         None,
-        "Survival: 1 (the default), or time, trend, sex, age, since_marking, cohort, site, previous, random(time) "
-        "and covariates joined by +, : or *. With --select the default is sex+time.",
+        "Survival: 1 (the default), or time, trend, sex, age, since_marking, cohort, site, previous, "
+        "random(time) and covariates joined by +, : or *. With --select the default is sex+time.",
         metavar="FORMULA",
     )
     p: str | None = option(None, "Detection, written as for --phi.", flag="--p", metavar="FORMULA")
@@ -69,7 +69,8 @@ def _gather(sources: Sources, settings: SurvivalSettings) -> Inputs:
     elif None in (settings.phi, settings.p):
         names.append("sex")
     note_dropped_sites(records)
-    notes, records = list(_mixed_ages(records, settings, names)), _by_occasion(records, settings)
+    notes: list[str] = list(_mixed_ages(records, settings, names))
+    records = _by_occasion(records, settings)
     seen = records.encounters
     by_site = "site" in names and (seen["site"].notna() | seen["away"]).any()
     inputs = resighting.gather_histories(
@@ -174,7 +175,7 @@ ANALYSIS = Analysis(
     },
     headline=("mean_survival", "adult_survival_now"),
     offers=_offers,
-    correction="Unattended, survival is as it is now, over good and bad years, and surveys far apart are not pooled.",
+    correction="Unattended, survival is as it is now, and surveys far apart are not pooled.",
     quantities=("adult_survival",),
     charts=resighting.CHARTS,
 )

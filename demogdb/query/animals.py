@@ -119,10 +119,10 @@ def _add_ages(records: Animals, frame: pd.DataFrame, life: pd.DataFrame) -> None
     frame["age_origin"] = aged["method"].mask(estimated, ESTIMATED_BIRTH).mask(known, KNOWN_BIRTH)
     born = frame["birth_season"].fillna(aged["birth_season"].where(exact))
     frame["birth_to"] = born.fillna(pd.Series(np.where(np.isnan(last), guess, last), frame.index))
-    frame["birth_season"] = born.fillna(np.fmin(aged["birth_season"], last))
+    frame["birth_season"] = born.fillna(pd.Series(np.fmin(aged["birth_season"], last)))
     frame["age_is_minimum"] = born.isna() & frame["birth_season"].notna()
     earliest = np.fmax(aged["birth_season"] - np.floor(aged["last_age"]) + np.floor(aged["age"]), first)
-    frame["birth_from"] = born.fillna(np.minimum(earliest, frame["birth_season"]))
+    frame["birth_from"] = born.fillna(pd.Series(np.minimum(earliest, frame["birth_season"])))
 
 
 def _disbelieve_long_lives(records: Animals, frame: pd.DataFrame) -> None:
@@ -210,7 +210,7 @@ def _best_ages(records: Animals, death_season: "pd.Series[Any]") -> pd.DataFrame
 
 def spread_evenly(first: "pd.Series[Any]", last: "pd.Series[Any]") -> "pd.Series[Any]":
     """A season within each of these sorted ranges. To take either end would move every one the same way."""
-    return first + np.floor(np.arange(len(first)) * _GOLDEN % 1 * (last - first + 1))
+    return first.add(np.floor(np.arange(len(first)) * _GOLDEN % 1 * (last - first + 1)))
 
 
 def counted_births(records: Animals) -> "pd.Series[float]":
@@ -222,7 +222,7 @@ def counted_births(records: Animals) -> "pd.Series[float]":
     bounded = animals[animals["age_is_minimum"] & animals["age_origin"].eq(ESTIMATED_BIRTH)]
     bounded = bounded[bounded["birth_from"] >= census[0]].sort_values(["birth_from", "birth_season", "id"])
     mothers_death = bounded["mother"].map(animals["death_to"])
-    last = np.fmin(bounded["birth_season"], mothers_death).clip(lower=bounded["birth_from"])
+    last = bounded["birth_season"].clip(upper=mothers_death).clip(lower=bounded["birth_from"])
     return exact.fillna(-spread_evenly(-last, -bounded["birth_from"]))
 
 

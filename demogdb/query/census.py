@@ -154,8 +154,8 @@ def _open_class(records: Records, rows: pd.DataFrame) -> int | None:
     span = int(np.ptp(rows["season"])) + 1
     if span < 4 or rows["female"][founders & unaged].sum() <= 0.65 * rows["female"][founders].sum():
         records.note(
-            f"{rows['animal'][unaged].nunique()} female or unsexed animals of no exact age are left out, with "
-            f"their births ({names})."
+            f"{rows['animal'][unaged].nunique()} female or unsexed animals of no exact age are left out, "
+            f"with their births ({names})."
         )
         return None
     records.note(

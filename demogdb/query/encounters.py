@@ -9,7 +9,8 @@ import pandas as pd
 from demogdb.common.cautions import Caution
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.hidden_markov.cells import SURVEY_DATE, SURVEY_SEASON, SURVEY_YEARS
-from demogdb.estimators.resight.variables import BUILT_IN, OWN_FIRST, seasonal_columns, unknown_variable
+from demogdb.estimators.resight.changing import seasonal_columns
+from demogdb.estimators.resight.variables import BUILT_IN, OWN_FIRST, unknown_variable
 from demogdb.query.animals import STATUSES
 from demogdb.query.dates import days_into_season, record_seasons
 from demogdb.query.histories import history_matrix
@@ -156,7 +157,7 @@ def _first_ages(records: Records, age: "pd.Series[Any]") -> pd.DataFrame:
 
 
 def _animal_covariates(records: Records, names: Sequence[str], index: "pd.Index[Any]") -> pd.DataFrame:
-    """From the columns that no field claimed: of the animal's own row or, season by season, of its sightings."""
+    """From the unclaimed columns of the animal's own row or, season by season, of its sightings."""
     seasonal = _season_attributes(records)
     own = records.attributes(schema.life_records, "individual_id")
     table = pd.DataFrame(index=index)

@@ -14,14 +14,13 @@ from demogdb.query.animals import STATUSES, keys_of
 from demogdb.query.dates import day_numbers
 from demogdb.query.encounters import season_covariates
 from demogdb.query.records import Records
-from demogdb.query.surveys import periods
+from demogdb.query.surveys import Occasions, periods
 from demogdb.store import schema
 
 _MOSTLY_RECORDED = 0.8
 
-Period = Literal["day", "week", "month"]
 # What an occasion is: a whole season, one that the file numbered, or a period of the calendar.
-Unit = Literal["season", "numbered"] | Period
+Unit = Literal["numbered"] | Occasions
 
 
 def live_sightings(records: Records) -> pd.DataFrame:

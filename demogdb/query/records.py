@@ -35,7 +35,7 @@ class Records(SeasonsSeen):
         return other
 
     def having(self, tables: Mapping[sa.Table, pd.DataFrame], **frames: pd.DataFrame) -> "Records":
-        """Records in which these stored tables, and these frames, stand in for their own. Notes are shared."""
+        """Records with these stored tables and frames in place of their own. Notes are shared."""
         other = copy(self)
         other.memory = {key: known for key, known in self.memory.items() if not isinstance(key, tuple)}
         other.memory |= {table: (rows, Trace(consulted={table.name})) for table, rows in tables.items()}

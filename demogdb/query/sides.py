@@ -24,7 +24,7 @@ def _known_from(records: Records) -> pd.DataFrame:
 
 
 def catalogues(records: Records) -> list[str]:
-    """Both sides, the fuller first, if animals known from the left alone may be those known from the right."""
+    """Both sides, the fuller first, if animals known from one side may be those known from the other."""
     known = _known_from(records)
     unmatched = known[known.sum(axis=1) == 1].sum()
     if not unmatched.min() > _MATCHED_BUT_FOR * len(known):

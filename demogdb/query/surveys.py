@@ -1,6 +1,6 @@
 """Records whose occasions are dated surveys, for a study of a year or two, or with several surveys a year."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ _NEARLY_ALL = 0.9
 _FEWEST_SURVEYS, _MOST_SURVEYS = 4, 40
 
 
-def periods(days: "pd.Series[float]", unit: Occasions) -> "pd.Series[float]":
+def periods(days: "pd.Series[float]", unit: Occasions) -> "pd.Series[Any]":
     """A rising number for each sighting's occasion; NaN where it is on none."""
     if unit == "month":
         dates = pd.to_datetime(days, unit="D").dt
@@ -39,7 +39,7 @@ def periods(days: "pd.Series[float]", unit: Occasions) -> "pd.Series[float]":
 
 
 def surveys_called_for(rows: pd.DataFrame, *, short_will_do: bool = False) -> Occasions | None:
-    """What to take for an occasion of these `live_sightings`, where whole seasons would mislead or be too few.
+    """The occasions of these `live_sightings`, where whole seasons would mislead or be too few.
 
     To pool two surveys a year counts every animal that was there at either. short_will_do: an open model is
     wanted, though the study lasts under half a year.
@@ -57,7 +57,7 @@ def surveys_called_for(rows: pd.DataFrame, *, short_will_do: bool = False) -> Oc
     units: tuple[Occasions, ...] = ("day", "week", "month")
     if day_numbers(rows["date"]).notna().mean() <= _NEARLY_ALL:
         units = ("month",)
-    unit = next((unit for unit in units if periods(days, unit).nunique() <= _MOST_SURVEYS), "month")
+    unit = next((unit for unit in units if periods(days, unit).nunique() <= _MOST_SURVEYS), units[-1])
     return unit if periods(days, unit).nunique() >= _FEWEST_SURVEYS else None
 
 
@@ -67,7 +67,7 @@ def at_surveys(records: Records, rows: pd.DataFrame, unit: Occasions) -> tuple[R
     The calendar also has each survey's date, its true season, and the years since the first.
     """
     days = day_numbers(rows["date"], within=31 if unit in ("month", "survey") else 0)
-    number = periods(days, unit).rank(method="dense")
+    number: pd.Series[Any] = periods(days, unit).rank(method="dense")
     if number.isna().all():
         raise NotEstimableError(
             f"No sighting is dated to the {unit}, so there are no surveys to tell apart.",

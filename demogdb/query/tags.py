@@ -36,7 +36,8 @@ def tag_columns(records: Records, animals: "pd.Index[Any]", permanent_mark: str 
     signs[row, column, readings["place"]] = readings["sign"]
     texts = np.char.rstrip(signs.reshape(len(animals), -1).view(f"U{signs[0].size}").ravel(), ",")
     table = pd.DataFrame({TAGS: texts}, index=animals)
-    bare = pd.Series(np.isin(signs[..., :2], [TAG_LOST, REPLACED]).all(axis=2).any(axis=1), index=animals)
+    gone = np.isin(signs[..., :2], [TAG_LOST, REPLACED])
+    bare = pd.Series((gone[..., 0] & gone[..., 1]).any(axis=1), index=animals)
     marked = _permanently_marked(records, bare, permanent_mark)
     return table if marked is None else table.assign(**{PERMANENT: marked})
 
@@ -108,8 +109,8 @@ def _permanently_marked(
             return None
         column = str(min(fitting, key=lambda name: marked[name].mean()))
         records.note(
-            f"All {bare.sum()} animals seen with no tag have a yes in '{column}', so it is taken to say who has "
-            "a permanent mark. --permanent-mark names another column."
+            f"All {bare.sum()} animals seen with no tag have a yes in '{column}', so it is taken to say who "
+            "has a permanent mark. --permanent-mark names another column."
         )
     if column not in marked:
         raise UsageError(
@@ -136,8 +137,8 @@ def note_lost_tags(records: Records) -> None:
         Caution(
             "tags-lost",
             "doubtful" if vanishing > _LOSS_THAT_MATTERS else None,
-            f"{lost} animals were last seen with only one of their two tags. This model counts an animal that "
-            "loses both as dead, so survival is too low.",
+            f"{lost} animals were last seen with only one of their two tags. This model counts an animal "
+            "that loses both as dead, so survival is too low.",
             "Use `estimate survival` or `estimate life-cycle` with --tag-loss independent.",
         )
     )

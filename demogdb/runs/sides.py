@@ -104,8 +104,8 @@ def _mean_table(own: pd.DataFrame, other: pd.DataFrame | None) -> pd.DataFrame:
     )
     if own.empty or not theirs.index.is_unique:
         return own
-    theirs = theirs.reindex(ours.index).to_numpy()
-    means = (np.where(np.isnan(ours), theirs, ours) + np.where(np.isnan(theirs), ours, theirs)) / 2
+    both = np.array([ours, theirs.reindex(ours.index)])
+    means = np.where(np.isnan(both), both[::-1], both).mean(axis=0)
     return own.assign(**dict(zip(numbers, means.T, strict=True)))
 
 

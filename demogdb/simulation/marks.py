@@ -57,7 +57,7 @@ def _tagged(
         lost = (worn_for > 0) & (generator.random((scenario.tags, *seasons.shape)) > np.exp(-hazard))
         on = ~np.logical_or.accumulate(lost, axis=2)[:, None]
         looked = (generator.random((scenario.tags, *met.shape)) < scenario.tags_read) | (worn_for == 0)
-        read, kept = on & looked, on.any(axis=(0, 1))
+        read, kept = on & looked, np.asarray(on.any(axis=(0, 1)))
         missing = ~on & looked & scenario.loss_noted
         tags = list(zip(read, missing, strict=True)) if scenario.tags > 1 else []
         yield Marks(met & read.any(axis=0), "A" * (fitting + 1), kept, tags)

@@ -91,7 +91,7 @@ def numbered(known: Bools, since: Ints, prefix: str = "A") -> Text:
 def estimated_births(
     scenario: Scenario, birth: Text, unseen: Bools, years: Ints, latest: Ints, generator: np.random.Generator
 ) -> dict[str, Text]:
-    """The columns of births. Those that were `unseen` lie anywhere in their bounds, with the middle as a guess.
+    """The columns of births. An `unseen` one lies anywhere in its bounds, whose middle is the guess.
 
     latest: the year in which each was first known.
     """

@@ -153,7 +153,7 @@ ANALYSIS = Analysis(
     },
     headline=("abundance", "recent_growth", "realized_growth"),
     offers=_offers,
-    correction="Effort, the sites covered and an unusual last season now count, and surveys far apart are not pooled.",
+    correction="Effort, sites and an unusual last season now count, and surveys far apart are not pooled.",
     quantities=("abundance", "realized_growth", "recent_growth"),
     charts=(
         Chart(

@@ -197,7 +197,7 @@ def _design(
 ) -> tuple[Kind, occasions.Unit]:
     seasons, kind = rows["season"].nunique(), settings.model
     is_open: Kind = "jolly-seber" if settings.auto else "open"
-    if by_survey or settings.occasions in ("season", "survey"):
+    if by_survey or settings.occasions == "season":
         return kind or is_open, "season"
     within: occasions.Unit | None = settings.occasions
     if within is None and rows["occasion"].gt(1).any():

@@ -52,7 +52,8 @@ class AbundancePlan:
         for name, kinds in _APPLIES.items():
             if getattr(self, name) != getattr(AbundancePlan, name) and self.kind not in kinds:
                 raise UsageError(
-                    f"--{name.replace('_', '-')} does not apply to the {self.kind} model, but to: {', '.join(kinds)}."
+                    f"--{name.replace('_', '-')} does not apply to the {self.kind} model, "
+                    f"but to: {', '.join(kinds)}."
                 )
 
     @property

@@ -109,7 +109,7 @@ class SeasonalNumbers:
         kept, logs = self.one_a_season(calendar), self.logs.value
         covariance = self.covariance[np.ix_(kept, kept)] + (marked.se / marked.value) ** 2
         return Trajectory(
-            calendar.true_seasons.to_numpy()[kept],
+            np.array(calendar.true_seasons, np.int64)[kept],
             calendar.times[kept],
             logs[kept] - np.log(marked.value),
             covariance,

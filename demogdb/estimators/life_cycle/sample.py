@@ -172,9 +172,7 @@ def take_sample(histories: Histories) -> FollowedFemales:
     accompanied = events == ACCOMPANIED
     too_soon = accompanied & ((sex == "male")[:, None] | (ages <= (youngest or np.inf)))
     if count := histories.counts @ too_soon.sum(axis=1):
-        notes.append(
-            f"Older young of males, or of females no older than the youngest mother, are not used ({count:.0f})."
-        )
+        notes.append(f"Older young of males, or of females too young for any, are not used ({count:.0f}).")
     events = np.where(too_soon, UNCERTAIN, events)
     mothers = (bred | (accompanied & ~too_soon)).any(axis=1)
     if unused := histories.counts[~young & ~bred.any(axis=1) & (sex != "male")].sum():

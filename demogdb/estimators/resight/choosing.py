@@ -21,7 +21,7 @@ _FEWEST_OF_A_KIND = 15
 
 
 def choose_formulas(
-    variables: Variables, tags: Tags | None
+    variables: Variables, tags: Tags | None = None
 ) -> tuple[dict[str, str], bool, list[Comparison[Peak[StudyModel]]]]:
     """`phi`, `p` and any `retention`; whether detection has two classes; and how each term fared.
 

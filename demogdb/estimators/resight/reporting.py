@@ -12,6 +12,7 @@ from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.core.choosing import Comparison
 from demogdb.estimators.hidden_markov.fitting import Peak
 from demogdb.estimators.hidden_markov.goodness import goodness_of_fit, misfit, overdispersion
+from demogdb.estimators.resight.changing import UNKNOWN
 from demogdb.estimators.resight.histories import UNCERTAIN
 from demogdb.estimators.resight.intervals import RealEstimates, confidence_intervals
 from demogdb.estimators.resight.model import StudyModel
@@ -19,7 +20,7 @@ from demogdb.estimators.resight.now import with_survival_now
 from demogdb.estimators.resight.quantities import ADULT, GROUPING, LONG_RUN, Quantities
 from demogdb.estimators.resight.selection import LEAST_WEIGHT, average, fit_candidates, rank, spanning
 from demogdb.estimators.resight.study import SEASON, ResightCells
-from demogdb.estimators.resight.variables import UNKNOWN, class_labels
+from demogdb.estimators.resight.variables import class_labels
 from demogdb.estimators.tags.estimates import with_tag_loss
 
 ASSUMPTIONS = (

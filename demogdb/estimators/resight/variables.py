@@ -1,11 +1,10 @@
 """What each name in a formula means for an animal on an occasion."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +14,13 @@ from demogdb.common.spans import format_numbers
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.hidden_markov.cells import Calendar, covariate, factor
 from demogdb.estimators.hidden_markov.formulas import PREVIOUS, column_of
+from demogdb.estimators.resight.changing import UNKNOWN, Changing, carried_forward, seasonal_columns
 from demogdb.estimators.resight.histories import KNOWN, MARKED_BEFORE, Histories
 
 BUILT_IN = ("time", "trend", "age", "since_marking", "tag_age", "cohort", "site", PREVIOUS, "state")
 # An animal's own covariate of one of these names stands in place of the built-in variable.
 OWN_FIRST = ("site", "cohort", "tag_age", PREVIOUS)
 PREVIOUS_LEVELS = ["not resighted", "resighted"]
-UNKNOWN = "unknown"
 DEFAULT_AGE_CLASSES = "0,1,2,4"
 DEFAULT_MARKING_CLASSES = "0,1"
 
@@ -37,17 +36,6 @@ def parse_classes(text: str | Sequence[int], flag: str) -> list[int]:
 def class_labels(bounds: Sequence[int]) -> list[str]:
     closed = [format_numbers(range(first, after)) for first, after in pairwise(bounds)]
     return [*closed, f"{bounds[-1]}+"]
-
-
-class Changing(NamedTuple):
-    """A variable that differs between an animal's occasions: (histories, occasions) of places in `values`.
-
-    known_ahead: it is known whether or not the animal is seen, so detection may take that occasion's own.
-    """
-
-    codes: Ints
-    values: Any
-    known_ahead: bool = False
 
 
 @dataclass
@@ -68,50 +56,28 @@ class Variables:
     def changing(self, name: str) -> Changing | None:
         """`site`, `previous`, or a covariate with a column for each season, such as `mass_2019`."""
         if name not in self._changing:
-            found, column = None, column_of(name)
-            if column in self.sighted.animals:
-                pass
-            elif name == "site":
-                found = Changing(self.last_sites(), pd.Categorical([*self.sighted.states, UNKNOWN]))
-            elif name == PREVIOUS:
-                found = Changing(self.sighted.resighted * 1, factor(np.arange(2), PREVIOUS_LEVELS))
-                self.notes.append("With `previous`, the fit is not tested against simulated histories.")
-            elif columns := seasonal_columns(column, self.sighted.animals.columns):
-                found = self._by_season(name, self.sighted.animals[list(columns)].rename(columns=columns))
-            self._changing[name] = found
+            self._changing[name] = (
+                None if column_of(name) in self.sighted.animals else self._by_occasion(name)
+            )
         return self._changing[name]
 
-    def _by_season(self, name: str, given: pd.DataFrame) -> Changing:
-        """A missing value is the animal's last before it; before its first, the mean or `unknown`."""
-        histories, seasons = self.sighted, self.calendar.seasons
-        every = given.reindex(columns=sorted({*given.columns, *seasons})).astype(object).to_numpy()
-        values = covariate(pd.Series(every.ravel()).infer_objects(), name)
-        codes, levels = pd.factorize(values, sort=True)
-        codes = codes.reshape(every.shape)
-        latest = np.maximum.accumulate(np.where(codes >= 0, np.arange(codes.shape[1]), 0), axis=1)
-        kept = np.isin(sorted({*given.columns, *seasons}), seasons)
-        own, carried = codes[:, kept], np.take_along_axis(codes, latest, axis=1)[:, kept]
-        occasions = np.arange(len(seasons))
-        followed = (occasions >= histories.first[:, None]) & (occasions <= histories.end[:, None])
-        if not (carried[followed] >= 0).any():
-            raise NotEstimableError(f"No animal has a value of '{name}' in these seasons.", "Leave it out.")
-        if values.dtype == "category":
-            filled: Any = pd.Categorical([*levels, UNKNOWN], list(dict.fromkeys([*levels, UNKNOWN])))
-        else:
-            weights = np.broadcast_to(histories.counts[:, None], own.shape)[codes[:, kept] >= 0]
-            filled = np.append(
-                levels,
-                np.average(levels[own[own >= 0]], weights=weights)
-                if len(weights)
-                else levels.to_numpy().mean(),
-            )
-        if missing := bool((own < 0)[followed & (occasions > histories.first[:, None])].any()):
+    def _by_occasion(self, name: str) -> Changing | None:
+        histories, column = self.sighted, column_of(name)
+        if name == "site":
+            return Changing(self.last_sites(), pd.Categorical([*histories.states, UNKNOWN]))
+        if name == PREVIOUS:
+            self.notes.append("With `previous`, the fit is not tested against simulated histories.")
+            return Changing(histories.resighted * 1, factor(np.arange(2), PREVIOUS_LEVELS))
+        if name in BUILT_IN or not (columns := seasonal_columns(column, histories.animals.columns)):
+            return None
+        given = histories.animals[list(columns)].rename(columns=columns)
+        found = carried_forward(name, given, histories, self.calendar.seasons)
+        if not found.known_ahead:
             self.notes.append(
-                f"Where '{column_of(name)}' is missing, it is the animal's last value, and before its first, "
-                f"{f'`{UNKNOWN}`' if values.dtype == 'category' else 'the mean'}. Detection takes the value "
-                "from before each survey. Carrying values forward weakens an effect."
+                f"Where '{column}' is missing, it is the animal's last value; before its first, the mean or "
+                f"`{UNKNOWN}`. Detection takes the value from before each survey. That weakens an effect."
             )
-        return Changing(np.where(carried >= 0, carried, len(levels)), filled, known_ahead=not missing)
+        return found
 
     def of_animal(self, name: str) -> "pd.Series[Any] | None":
         """The variable for each history, if it is one that never changes."""
@@ -147,7 +113,7 @@ class Variables:
         return values
 
     def at_first_sighting(self, name: str) -> "pd.Series[Any]":
-        """Animals alike in this have the same value of the variable on every occasion, unless it is `changing`."""
+        """Animals alike in this have the same value on every occasion, unless it is `changing`."""
         histories, fixed = self.sighted, self.of_animal(name)
         if fixed is not None:
             return fixed
@@ -199,12 +165,6 @@ class Variables:
                 f"{self.age_bounds[-1]}."
             )
         return _classes(np.where(unsure, np.nan, least), self.age_bounds)
-
-
-def seasonal_columns(name: str, columns: Iterable[Any]) -> dict[str, int]:
-    """Those such as `mass_2019` or `mass2019`, with the season of each."""
-    found = (re.fullmatch(rf"{re.escape(name)}[_. ]?(\d{{1,4}})", str(column)) for column in columns)
-    return {match[0]: int(match[1]) for match in found if match}
 
 
 def unknown_variable(name: str, covariates: Sequence[str]) -> UsageError:

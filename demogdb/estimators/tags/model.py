@@ -107,7 +107,7 @@ class Tags:
 
     @cached_property
     def patterns(self) -> Ints:
-        """(histories, occasions): places in PATTERNS. A history that begins late knows what was lost before."""
+        """(histories, occasions): places in PATTERNS. One that begins late knows what was lost before."""
         signs, rows, first = self.signs, np.arange(len(self.signs)), self.histories.first
         codes = np.select([signs == "+", signs == "?"], [0, 2], 1)
         told = np.where(signs != "?", np.arange(signs.shape[1])[:, None], 0)
@@ -169,7 +169,7 @@ class Tags:
     def encounters(self, plain: Encounters, structure: Structure) -> Encounters:
         """Each sighting as the event that also says what it showed of the tags."""
         events, shown = structure.events, np.arange(len(structure.events))[:, None].repeat(len(PATTERNS), 1)
-        for event, pattern in structure.tested_as:  # type: ignore[misc]
+        for event, pattern in structure.tested_as:
             shown[events.index(event), PATTERNS.index(pattern)] = events.index((event, pattern))
         sighted = self.histories.events >= UNCERTAIN
         return plain._replace(events=np.where(sighted, shown[plain.events, self.patterns], plain.events))

@@ -13,7 +13,7 @@ def flag(values: "pd.Series[Any]", word: str = "yes") -> "pd.Series[str]":
 
 def age_text(ages: "pd.Series[Any]", is_minimum: Any, last: "pd.Series[Any]") -> "pd.Series[str]":
     first, end = (years.astype("str").str.removesuffix(".0") for years in (ages, last))
-    return first + ("-" + end).fillna(pd.Series(np.where(is_minimum, "+", ""), ages.index))
+    return first + np.where(last.notna(), "-" + end.fillna(""), np.where(is_minimum, "+", ""))
 
 
 def with_attributes(frame: pd.DataFrame, attributes: "pd.Series[Any]") -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""`python -m scripts.verification.whole_path.untidy` scores studies whose tags, young, ages or sides are untidy."""
+"""`python -m scripts.verification.whole_path.untidy` scores untidy tags, young, ages and sides."""
 
 import os
 from collections.abc import Callable
@@ -56,7 +56,7 @@ def draw_untidy(seed: int, number: int) -> Drawn:
         if (settings := settings_for(Dice(np.random.default_rng([seed, number, 4])), drawn)) is not None:
             break
     return replace(
-        drawn, number=number, faults=(kind, *drawn.faults), scenario=replace(drawn.scenario, **settings)
+        drawn, number=number, faults=(kind, *drawn.faults), scenario=replace(drawn.scenario, **settings or {})
     )
 
 
@@ -72,7 +72,8 @@ def summarise(rows: pd.DataFrame) -> str:
         ]
         lines.append([*line(kind.capitalize(), own), *widths])
     failed = headlines.loc[headlines["verdict"] == "failed", "study"].nunique()
-    told = f"{rows['study'].nunique()} simulated studies from seed {rows['seed'].iloc[0]}; {failed} had a failure."
+    told = f"{rows['study'].nunique()} simulated studies from seed {rows['seed'].iloc[0]}. "
+    told += f"An import or an analysis failed in {failed}."
     header = ["Records with", *LINE_HEADER, "Lambda's width", "Survival's width"]
     return f"{told}\n\n{markdown_table(header, lines)}"
 
