@@ -202,6 +202,32 @@ def census_counts(records: Records, female_share: float) -> tuple[pd.DataFrame, 
     return counts, np.bincount(last["age"].astype(np.int64), last["female"]).round(6).tolist()
 
 
+def unsure_arrivals(records: Records, sex: str | None) -> pd.DataFrame:
+    """Animals born within bounds, so that some of their seasons in the census are uncertain.
+
+    earliest, latest: seasons of birth. counted_from, until: the seasons in which the census counts it.
+    share: the chance that it is of this sex.
+    """
+    rows = _counted(records, FEMALE_SHARE)
+    rows = rows[rows["age_is_minimum"]]
+    left = rows["died"] | rows["season"].eq(rows["exit_season"])
+    animals = records.animals.loc[rows["animal"].unique()]
+    female = rows.groupby("animal")["female"].first()
+    unsure = pd.DataFrame(
+        {
+            "earliest": np.fmax(animals["birth_from"], animals["entry_season"]).where(
+                animals["birth_from"].notna()
+            ),
+            "latest": np.fmax(animals["birth_season"], animals["entry_season"]),
+            "counted_from": rows.groupby("animal")["season"].min(),
+            "until": (rows["season"] - left).groupby(rows["animal"]).max(),
+            "share": {None: 1.0, "female": female, "male": 1 - female}[sex],
+        }
+    )
+    began = records.calendar.loc[records.calendar["census"], "season"].min()
+    return unsure[unsure["latest"] > unsure["earliest"].clip(lower=began)].reset_index(drop=True)
+
+
 def seasons_margin(records: Records, event: str) -> dict[str, float]:
     """As a fact of a run: the 95% margin that good and bad years add to the log of `births` or `deaths`."""
     if not has_census(records):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.cautions import OF_GROWTH, Caution
+from demogdb.common.result import Bools
 from demogdb.estimators.sampling.severity import by_size
 from demogdb.query.animals import counted_births, keys_of
 from demogdb.query.records import Records
@@ -86,24 +87,38 @@ def note_older_young(records: Records) -> None:
 
 
 def note_young_counted_again(records: Records) -> None:
-    """Females that have just bred twice running are no less likely to breed again, unless it was one calf."""
-    seen = records.encounters
-    bred, animal, season = (seen[name].to_numpy() for name in ("births", "animal", "season"))
-    bred = bred > 0
-    thirds = np.flatnonzero((animal[2:] == animal[:-2]) & (season[2:] == season[:-2] + 2) & bred[1:-1])
-    first, later = (bred[thirds + 2][bred[thirds] == twice] for twice in (False, True))
-    if min(len(first), len(later)) < _FEWEST_RUNS:
-        return
-    share = bred[thirds + 2].mean()
-    error = np.sqrt(share * (1 - share) * (1 / len(first) + 1 / len(later)))
-    if first.mean() - later.mean() > max(3 * error, _CLEAR_DIFFERENCE):
-        message = (
-            f"{first.mean():.0%} of new mothers have young again the next season, but {later.mean():.0%} of "
-            "those that had young in two seasons running. One calf may be counted as a birth each season."
-        )
-        remedy = "Record a mother with the young of an earlier season as `older-young`."
-        touched = (*_OF_BIRTHS, "birth_interval", "mean", "median")
-        records.note(Caution("young-counted-again", "doubtful", message, remedy, touched))
+    """A birth straight after another is like any other birth, unless it is the same calf again."""
+    seen, animals = records.encounters, records.animals
+    keys = pd.Series(keys_of(seen["animal"], seen["season"]))
+    bred = seen["births"].to_numpy() > 0
+    young = animals.assign(born=counted_births(records)).dropna(subset=["mother", "born"])
+    named = keys.isin(keys_of(young["mother"], young["born"])).to_numpy()
+
+    def next_to(these: Bools, seasons: int) -> Bools:
+        return pd.Series(keys_of(seen["animal"], seen["season"] + seasons)).isin(keys[these]).to_numpy()
+
+    followed = bred & next_to(np.ones_like(bred), 1)
+    contrasts = {
+        "{:.0%} of births have a young one in the catalogue, but {:.0%} of those in the season after one.": (
+            named[bred],
+            named[bred & next_to(named, -1)],
+        ),
+        "{:.0%} of new mothers have young again the next season, but {:.0%} after two seasons running.": (
+            next_to(bred, 1)[followed & next_to(~bred, -1)],
+            next_to(bred, 1)[followed & next_to(bred, -1)],
+        ),
+    }
+    for words, (usual, after) in contrasts.items():
+        if min(len(usual), len(after)) < _FEWEST_RUNS:
+            continue
+        share = np.append(usual, after).mean()
+        error = np.sqrt(share * (1 - share) * (1 / len(usual) + 1 / len(after)))
+        if usual.mean() - after.mean() > max(3 * error, _CLEAR_DIFFERENCE):
+            message = f"{words.format(usual.mean(), after.mean())} One calf may be a birth in each season."
+            remedy = "Record a mother with the young of an earlier season as `older-young`."
+            touched = (*_OF_BIRTHS, "birth_interval", "mean", "median")
+            records.note(Caution("young-counted-again", "doubtful", message, remedy, touched))
+            return
 
 
 def note_unmatched_young(records: Records) -> None:

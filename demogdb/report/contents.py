@@ -1,7 +1,7 @@
 """Everything that a report says, read from the database before anything is drawn or written."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,14 @@ Finding = dict[str, Any]
 
 _NEWS_TOLD = 3
 _OUTDATED = f"{NOT_RUN} since the data or the method changed. Run `demogdb report --update`."
+
+
+def _further_methods(run: Run) -> Iterator[str]:
+    """What any method may have done besides its own model."""
+    if any(estimate.name == "tag_loss" for estimate in run.result.estimates):
+        yield "The loss of tags was part of the model, whose states said which tags an animal still had."
+    if "sides" in run.tables:
+        yield "Left and right sides were analysed apart, and their estimates and limits were averaged."
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,8 @@ class Section:
         order = list(analyses.METHODS)
         ranked = sorted(self.shown, key=lambda item: order.index(item.run.method))
         told = (i.analysis.describe_result(i.run.result) or i.analysis.describe(i.settings) for i in ranked)
-        return " ".join(dict.fromkeys(text.strip() for text in told if text))
+        further = (text for i in ranked for text in _further_methods(i.run))
+        return " ".join(dict.fromkeys(text.strip() for text in (*told, *further) if text))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,10 @@ def from_each_side(estimate: Callable[[Inputs], Result], inputs: Inputs) -> Resu
     if _SIDES not in inputs.facts:
         return estimate(inputs)
     second = {name.removeprefix(_OTHER): table for name, table in inputs.tables.items() if _OTHER in name}
-    each = [inputs, Inputs(second, inputs.facts.get(_OTHER, {}))]
+    first = Inputs(
+        inputs.tables, {name: fact for name, fact in inputs.facts.items() if name not in (_SIDES, _OTHER)}
+    )
+    each = [first, Inputs(second, inputs.facts.get(_OTHER, {}))]
     results, faults = {}, []
     for side, own in zip(inputs.facts[_SIDES], each, strict=False):
         try:

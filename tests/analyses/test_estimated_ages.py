@@ -80,7 +80,17 @@ def test_mortality_spreads_classes_as_it_would_a_published_table(db):
 def test_a_census_counts_every_bounded_birth_for_its_mother(db, simulated):
     exact = simulated("exact", design="census", females=80, seasons=20)
     simulated(design="census", females=80, seasons=20, estimated=1)
-    births = [db.estimate("growth", name).inputs["seasons"]["births"].sum() for name in ("exact", "p")]
+    births = [db.estimate("growth", name).input_tables["seasons"]["births"].sum() for name in ("exact", "p")]
     assert births[1] == pytest.approx(births[0], rel=0.01)
     growth = db.estimate("growth", "p").get("lambda")
     assert growth.lower < exact.of("lambda") < growth.upper
+
+
+def test_a_census_counts_a_bounded_birth_within_its_bounds(db, write):
+    db.set_population("p", census="2000-2005")
+    rows = "A,F,1990,,,\nB,F,1991,,,\nC,F,,2001,2004,\nD,M,,1997,2001,2003\nE,F,2005,,,"
+    db.import_file("individuals", write("id,sex,birth,earliest_birth,latest_birth,death\n" + rows), "p")
+    table = db.estimate("abundance", "p").tables["abundance"]
+    assert table["value"].tolist() == [2.8, 3.25, 3.5, 2.75, 3, 4]
+    assert table["lower"].tolist() == [2, 3, 3, 2, 3, 4]
+    assert table["upper"].tolist() == [3, 4, 4, 3, 3, 4]

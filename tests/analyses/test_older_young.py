@@ -6,8 +6,16 @@ import pytest
 pytestmark = pytest.mark.filterwarnings("ignore::demogdb.errors.DataWarning")
 
 WHALES = {
-    **{"rest": 2, "care": 2, "birth_rate": 0.7, "constant_hazard": 0.03, "juvenile_hazard": 0.3},
-    **{"females": 120, "seasons": 20, "breeder_detection": 0.7, "other_detection": 0.7, "noticed": 0.8},
+    "rest": 2,
+    "care": 2,
+    "birth_rate": 0.7,
+    "constant_hazard": 0.03,
+    "juvenile_hazard": 0.3,
+    "females": 120,
+    "seasons": 20,
+    "breeder_detection": 0.7,
+    "other_detection": 0.7,
+    "noticed": 0.8,
 }
 
 

@@ -41,9 +41,11 @@ def test_an_interval_is_no_narrower_for_the_same_animals_seen_twice(db, simulate
 
 
 def test_calves_of_the_other_catalogue_are_not_taken_for_dead(db, simulated):
-    truth = simulated(**DOLPHINS | {"design": "photo-id"}, sides=0.7, seasons=16, aged=0)
-    found = db.estimate("life-cycle", "p").get("first_year_survival")
-    assert found.lower < truth.of("first_year_survival") < found.upper
+    study = DOLPHINS | {"design": "photo-id", "seasons": 16, "aged": 0}
+    simulated("matched", **study)
+    simulated(**study, sides=0.7)
+    matched, found = (db.estimate("life-cycle", name).get("first_year_survival") for name in ("matched", "p"))
+    assert found.value == pytest.approx(matched.value, abs=0.04)
 
 
 def test_a_matched_catalogue_is_one(db, simulated):
@@ -54,3 +56,10 @@ def test_a_matched_catalogue_is_one(db, simulated):
     assert matched.get("abundance", 2024) == plain.get("abundance", 2024)
     with pytest.raises(NotEstimableError, match="No sighting is of the left side"):
         db.estimate("abundance", "plain", side="left")
+
+
+def test_a_whole_report_runs_on_two_sides(db, simulated, tmp_path):
+    simulated(**DOLPHINS | {"design": "photo-id", "females": 60}, sides=0.7)
+    report = db.report(tmp_path / "report.html", update=True)
+    assert not report.failures
+    assert "mean of the two" in (tmp_path / "report.html").read_text()

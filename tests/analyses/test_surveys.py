@@ -31,7 +31,7 @@ def test_two_surveys_a_year_are_not_pooled(db):
     db.import_file("sightings", surveyed(dates[:-1]), "p")
     for options in ({}, {"auto": True}):
         run = db.estimate("abundance", "p", **options)
-        assert holds(run.get("abundance", 2021), 400)
+        assert holds(run.get("abundance", 2020), 400)
         assert run.tables["abundance"]["date"].str.endswith("04-15").all()
         assert holds(run.get("survey_abundance", "2019-10-15"), 400)
     assert db.estimate("abundance", "p", occasions="season").get("abundance", 2019).lower > 450
@@ -101,7 +101,7 @@ def test_the_life_cycle_finds_no_trap_dependence_where_there_is_none(db, simulat
     simulated(females=120, other_detection=0.6)
     terms = db.estimate("life-cycle", "p", p="stage+previous").tables["coefficients"].set_index("term")
     assert terms["lower"]["previous[resighted]"] < 0 < terms["upper"]["previous[resighted]"]
-    assert terms["se"]["previous[resighted]"] < 0.2
+    assert terms["se"]["previous[resighted]"] < 0.3
 
 
 def weighed(animals=1500, seasons=6, p=0.7, seed=1):

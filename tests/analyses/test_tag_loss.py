@@ -105,7 +105,7 @@ def test_a_growing_rookery_that_loses_tags_is_growing(db, simulated, recording):
     assert holds(run.get("lambda_now"), truth.of("lambda"))
     assert holds(run.get("tag_loss"), 0.08)
     ignored = db.estimate("life-cycle", "p", tag_loss="none").get("adult_survival")
-    assert ignored.upper < truth.of("adult_survival")
+    assert ignored.value < truth.of("adult_survival") - 0.025
     assert ignored.verdict == "doubtful"
 
 
@@ -127,13 +127,20 @@ def tags_of(db, rows):
     """The histories that a run is given, for an animal with these tags in each season."""
     sightings = [("A", 2000 + n, *pair.split(",")) for n, pair in enumerate(rows)]
     sightings += [
-        (name, 2000 + n, f"{name}1", f"{name}2" * (n < 2))
-        for name in "BCDEF"
-        for n in range(len(rows) - (name < "D"))
+        (f"{name}{twin}", 2000 + n, f"{name}{twin}a", f"{name}{twin}b" * (n < 2))
+        for name, seasons in {
+            "B": (0, 1, 2, 3),
+            "C": (0, 2, 3),
+            "D": (0, 1),
+            "E": (0,),
+            "F": (0, 1, 3),
+        }.items()
+        for twin in range(4)
+        for n in seasons
     ]
     db.import_file("sightings", pd.DataFrame(sightings, columns=["id", "season", "tag1", "tag2"]), "p")
     run = db.estimate("survival", "p", tag_loss="independent")
-    return run.inputs["histories"].query("freq == 1")["tags"].item()
+    return run.input_tables["histories"].query("freq == 1")["tags"].item()
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def _estimate(inputs: Inputs, settings: AbundanceSettings) -> Result:
     who = f"{facts['sex'] or 'animal'}s" + (f" aged {facts['from_age']} or more" if facts["from_age"] else "")
     where = f" at {listed(facts['sites'])}" if facts.get("sites") else ""
     if "census" in tables:
-        result = counted_abundance(tables["census"], who)
+        result = counted_abundance(tables["census"], who, tables.get("unsure"))
     else:
         result = estimate_abundance(
             tables["histories"],

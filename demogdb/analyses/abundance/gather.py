@@ -152,9 +152,13 @@ def _counted(records: Records, settings: AbundanceSettings) -> Inputs:
     seasons = pd.Index(calendar.loc[calendar["census"], "season"])
     table = by_sex[settings.sex].set_axis(counts["season"]).reindex(seasons, fill_value=0).rename("value")
     notes = ["Unsexed animals are shared between the sexes."] if settings.sex and (table % 1).any() else []
-    return Inputs(
-        {"census": table.reset_index()}, {"model": "census", "sex": settings.sex, "from_age": None}, notes
-    )
+    tables = {"census": table.reset_index()}
+    if len(unsure := census.unsure_arrivals(records, settings.sex)):
+        tables["unsure"] = unsure
+        notes.append(
+            f"{len(unsure)} births are known only within bounds. The limits are those that they allow."
+        )
+    return Inputs(tables, {"model": "census", "sex": settings.sex, "from_age": None}, notes)
 
 
 def _require_population(first: pd.DataFrame, settings: AbundanceSettings) -> None:

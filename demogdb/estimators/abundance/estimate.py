@@ -199,7 +199,9 @@ def _numbers(
             add(name, about, numbers, surveys.surveyed)
     if calendar.of_surveys:
         dates = pd.to_datetime(calendar.labels)
-        dated = about.assign(date=calendar.labels, year=np.round(dates.year + (dates.dayofyear - 1) / 366, 3))
+        dated = about.assign(
+            date=calendar.labels, year=np.round(dates.year + (dates.day_of_year - 1) / 366, 3)
+        )
         add(
             "surveys",
             dated,

@@ -90,6 +90,8 @@ def _estimates(peak: Peak[M], tags: Tags, c_hat: float) -> Iterator[Estimate]:
 def _classes(variables: pd.DataFrame, years: Floats) -> tuple[list[str | None], Floats]:
     """The whole, and each class, with its share of the years in each row. A covariate makes no classes."""
     names = [n for n in variables if n == "tag_age" or (variables[n].dtype == "category" and n != KEPT)]
+    if "tag_age" in names and "since_marking" in names:
+        names.remove("since_marking")
     labels = variables[names].round()
     group, first = distinct_rows(labels)
     members = (group == np.arange(len(first))[:, None])[: len(first) * (len(first) > 1)]
