@@ -215,9 +215,9 @@ def unsure_arrivals(records: Records, sex: str | None) -> pd.DataFrame:
     female = rows.groupby("animal")["female"].first()
     unsure = pd.DataFrame(
         {
-            "earliest": np.fmax(animals["birth_from"], animals["entry_season"]).where(
-                animals["birth_from"].notna()
-            ),
+            "earliest": animals["birth_from"]
+            .clip(lower=animals["entry_season"])
+            .where(animals["birth_from"].notna()),
             "latest": np.fmax(animals["birth_season"], animals["entry_season"]),
             "counted_from": rows.groupby("animal")["season"].min(),
             "until": (rows["season"] - left).groupby(rows["animal"]).max(),

@@ -168,7 +168,7 @@ def test_young_that_the_births_do_not_account_for_are_flagged(db, write):
     db.set_population("pod", census="2000-2005")
     run = db.estimate("growth", "pod", rates="raw", replicates=0)
     assert warned(run, "1 of the 3 young born in the census have no mother")
-    assert warned(run, "unknown age are left out, with their births (E)")
+    assert warned(run, "no exact age are left out, with their births (E)")
 
 
 @pytest.mark.parametrize(

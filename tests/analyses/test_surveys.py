@@ -32,7 +32,7 @@ def test_two_surveys_a_year_are_not_pooled(db):
     for options in ({}, {"auto": True}):
         run = db.estimate("abundance", "p", **options)
         assert holds(run.get("abundance", 2020), 400)
-        assert run.tables["abundance"]["date"].str.endswith("04-15").all()
+        assert run.tables["abundance"]["date"].str.endswith("10-15").all()
         assert holds(run.get("survey_abundance", "2019-10-15"), 400)
     assert db.estimate("abundance", "p", occasions="season").get("abundance", 2019).lower > 450
     survival = db.estimate("survival", "p", auto=True)
