@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from demogdb.checks.evidence import SOURCE, Evidence, Flagged, together, wholly_after, wholly_before
-from demogdb.common.vocabulary import OLDER_YOUNG
+from demogdb.common.vocabulary import OLDER_YOUNG, SEXES_REVERSED, mostly_male
 from demogdb.query.dates import seasons_of
 from demogdb.query.vanishing import outliving
+from demogdb.store import schema
+from demogdb.store.revisions import live_at
 
 # Only bowhead whales are known to pass this age.
 OLDEST_LIKELY_AGE = 110
@@ -77,13 +79,22 @@ def mothers(e: Evidence) -> Iterator[Flagged]:
 
     pregnant = e.specimens[e.specimens["pregnant"].fillna(False).astype(bool)]
     with_pup = e.with_status("pup", OLDER_YOUNG)
-    for check, message, pair in (
-        ("male-mother", "is recorded as male, and as the mother{young}", of_males(gave_birth)),
-        (
+    breeders = together(gave_birth, with_pup, pregnant).drop_duplicates("animal")
+    breeders = breeders[breeders["animal"].isin(sexed["animal"])]
+    if not mostly_male(wrong := len(of_males(breeders)[0]), len(breeders)):
+        told = "is recorded as male, and "
+        yield Flagged("male-mother", "impossible", told + "as the mother{young}", *of_males(gave_birth))
+        yield Flagged(
             "male-breeder",
-            "is recorded as male, and with a pup or pregnant",
-            of_males(together(with_pup, pregnant)),
-        ),
+            "impossible",
+            told + "with a pup or pregnant",
+            *of_males(together(with_pup, pregnant)),
+        )
+    elif not _is_in_doubt(e, SEXES_REVERSED):
+        told = f"is one of {wrong} mothers that are recorded as male, out of {len(breeders)}; "
+        told += "if the codes of sex were reversed, import them again with --code and --supersede"
+        yield Flagged(SEXES_REVERSED, "impossible", told, of_males(breeders)[0].head(1), males)
+    for check, message, pair in (
         (
             "dead-mother",
             "is the mother{young} on {when}, after her death on {against}",
@@ -107,6 +118,14 @@ def mothers(e: Evidence) -> Iterator[Flagged]:
         known = e.lives["animal"]
         message = "is named as a mother but has no row of her own, so the census cannot follow her"
         yield Flagged("mother-unlisted", "doubtful", message, gave_birth[~gave_birth["animal"].isin(known)])
+
+
+def _is_in_doubt(e: Evidence, code: str) -> bool:
+    """An import's own doubt says it better, since it knows the file's codes."""
+    query = schema.doubts.select().where(
+        live_at(schema.doubts, e.population_id, e.revision), schema.doubts.c.code == code
+    )
+    return e.connection.execute(query).first() is not None
 
 
 def pedigree(e: Evidence) -> Iterator[Flagged]:
@@ -222,6 +241,8 @@ def labels(e: Evidence) -> Iterator[Flagged]:
     if e.scope is not None:
         return
     marks = e.marks[e.marks["kind"] != "name"]
+    if _is_in_doubt(e, "similar-ids"):
+        return
     alike = marks.assign(key=marks["label"].str.replace(r"\s", "", regex=True).str.casefold())
     alike = alike.drop_duplicates(["key", "animal"])
     alike = alike[alike.duplicated("key", keep=False)]

@@ -1,5 +1,6 @@
 """Commands that show and correct animals and single records."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -146,6 +147,28 @@ def merge(
     from demogdb.cli.output import show_revised
 
     show_revised(open_database(ctx, author).merge(keep, other, population, reason=reason), form)
+
+
+@animal_app.command()
+def split(
+    ctx: typer.Context,
+    id: str,
+    new_id: str,
+    records: Annotated[str, typer.Option(metavar="7,8", help="The sightings' numbers, from `animal show`.")],
+    population: Population,
+    reason: Reason = None,
+    author: Author = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Undo a false match: give some of an animal's sightings to a new animal."""
+    from demogdb.cli.output import show_revised
+
+    if not re.fullmatch(r"\d{1,18}(, ?\d{1,18})*", records, re.ASCII):
+        raise UsageError(f"--records takes numbers between commas, such as 7,8, not '{records}'.")
+    numbers = map(int, records.split(","))
+    show_revised(
+        open_database(ctx, author).split(id, new_id, population, records=numbers, reason=reason), form
+    )
 
 
 @animal_app.command("retire")

@@ -25,9 +25,15 @@ def start(
             "--population", "-p", metavar="NAME", help="The population. Default: the first file's name."
         ),
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Ask nothing, and refuse what is ambiguous.")] = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Ask nothing: take what is evident, and list what is ambiguous.")
+    ] = False,
     layout: Annotated[
-        str | None, typer.Option(metavar="NAME", help=f"If it is not recognised: {', '.join(LAYOUTS)}.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"If it is not recognised: {', '.join(LAYOUTS)}. For several files, FILE=NAME,FILE=NAME.",
+        ),
     ] = None,
     census: Annotated[
         str | None,

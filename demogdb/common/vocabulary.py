@@ -28,3 +28,9 @@ COUNTED: dict[Counted, str] = {
     "females": "adult females",
     "young": "young",
 }
+SEXES_REVERSED = "sexes-reversed"
+
+
+def mostly_male(males: int, mothers: int) -> bool:
+    """Whether so many mothers are male that the codes of sex must be at fault, and not a few records."""
+    return males >= 3 and males > mothers / 2

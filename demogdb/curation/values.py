@@ -11,7 +11,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from demogdb.common.vocabulary import ALIVE, DATE_COLUMNS, OLDER_YOUNG, SIDES
-from demogdb.errors import UsageError
+from demogdb.errors import DemogdbError, UsageError
 from demogdb.formats.layouts.tags import of_pair
 from demogdb.formats.reading.dates import read_time
 from demogdb.store import schema
@@ -64,7 +64,15 @@ def _with_young(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _parsed(change: Change, column: sa.Column[Any], name: str, text: str) -> Any:
     if column.name in PUBLIC_NAMES:
-        return find_animal(change.connection, change.population_id, change.number, text)
+        try:
+            return find_animal(change.connection, change.population_id, change.number, text)
+        except DemogdbError as unknown:
+            new = (
+                " To give sightings to a new animal, use `demogdb animal split`."
+                if column.name == "individual_id"
+                else ""
+            )
+            raise DemogdbError(f"{unknown}{new}") from None
     if name in DATE_COLUMNS:
         return _iso_date(name, text)
     if name == "time":

@@ -116,6 +116,15 @@ class Correcting(Opened):
 
         return self._revise(population, "merge", reason, lambda change: merge(change, keep, other))
 
+    def split(
+        self, id: str, new_id: str, population: str, *, records: Iterable[int], reason: str | None = None
+    ) -> Revised:
+        """Undo a false match: the sightings with these numbers become those of a new animal."""
+        from demogdb.curation.identity import split
+
+        numbers = [int(number) for number in records]
+        return self._revise(population, "edit", reason, lambda change: split(change, id, new_id, numbers))
+
     def retire_animal(
         self, id: str | Iterable[str], population: str, *, reason: str | None = None
     ) -> Revised:

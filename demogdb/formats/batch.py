@@ -66,7 +66,8 @@ _NAMED = 3
 class Part:
     """One file, or one sheet of it. `cells` has its data rows as typed, by row number, for writing refusals.
 
-    In a batch of several, its rows have the numbers after `rows_before`, up to `last_row`.
+    `table` has them as columns, which differs for an .inp file. In a batch of several, its rows have the
+    numbers after `rows_before`, up to `last_row`.
     """
 
     file_name: str
@@ -75,6 +76,7 @@ class Part:
     cells: pd.DataFrame
     rows_before: int = 0
     last_row: int = 0
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def label(self) -> str:

@@ -6,6 +6,11 @@ from typing import Any
 
 from demogdb.common import quoting
 from demogdb.common.cautions import Caution, Severity
+from demogdb.formats.options import as_arguments
+
+Options = Mapping[str, Any]
+# Stands in a suggested command for what only the user can say.
+CHOOSE = "CHOOSE"
 
 
 @dataclass(frozen=True)
@@ -13,11 +18,25 @@ class Question:
     """`answers` gives the import options that each choice stands for.
 
     option: for a question with no choices, the option whose value is asked for.
+    likely: the choice or value that the evidence favours.
+    evident: no other is plausible, so `start --yes` takes it.
     """
 
     text: str
-    answers: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    answers: Mapping[str, Options] = field(default_factory=dict)
     option: str | None = None
+    likely: str | None = None
+    evident: bool = False
+
+    @property
+    def likeliest(self) -> Options:
+        return {self.option: self.likely} if self.option else self.answers[self.likely or ""]
+
+    @property
+    def remedy(self) -> str:
+        """Each choice with its options, the likeliest first."""
+        choices = sorted(self.answers, key=lambda choice: choice != self.likely)
+        return " ".join(f"If {choice}, give {spelled(self.answers[choice])}." for choice in choices)
 
 
 @dataclass(frozen=True)
@@ -36,16 +55,37 @@ class Doubt:
     question: Question | None = None
     row: int | None = None
 
+    @classmethod
+    def asking(
+        cls, code: str, subject: str, question: Question, severity: Severity | None = "doubtful"
+    ) -> "Doubt":
+        """One whose remedies are the answers themselves, so that the two cannot differ."""
+        return cls(code, subject, question.text, question.remedy, severity, question)
+
     def as_caution(self) -> Caution:
         return Caution(self.code, self.severity, self.message, self.remedy)
+
+
+def spelled(options: Options) -> str:
+    return quoting.command(as_arguments(options))
 
 
 def flag(name: str, value: str) -> str:
     return f"--{name} {quoting.quoted(value)}"
 
 
-def coding(name: str, text: str, meanings: Any, rows: str = "") -> Question:
+def mapping(name: str, header: str, codes: Mapping[str, str] | None = None) -> dict[str, Any]:
+    """The options that read a field from a column, with the meanings of its codes."""
+    coded = tuple(f"{name}:{text}={meaning}" for text, meaning in (codes or {}).items())
+    return {"map": (f"{name}={header}",)} | ({"code": coded} if coded else {})
+
+
+def leaving(header: str) -> dict[str, Any]:
+    return {"attribute": (header,)}
+
+
+def coding(name: str, text: str, meanings: Any) -> Question:
     return Question(
-        f"What does the {name} '{text[:60]}' mean{rows}?",
+        f"What does the {name} '{text[:60]}' mean?",
         {meaning: {"code": (f"{name}:{text}={meaning}",)} for meaning in meanings},
     )

@@ -31,6 +31,17 @@ class ImportOptions:
     split: tuple[str, ...] = option(
         (), "A cell holds several ids or tags; FIELD= if none does.", metavar="FIELD=SEPARATOR"
     )
+    attribute: tuple[str, ...] = option(
+        (), "This column is only an attribute, so ask nothing about it.", metavar="COLUMN"
+    )
+    similar_ids: Literal["same", "different"] | None = option(
+        None, "Whether ids that differ only in case, spaces or punctuation are one animal."
+    )
+    wildcard: str | None = option(
+        None,
+        "Ids with any of these characters were partly read, and are unidentified; or none.",
+        metavar="CHARS",
+    )
     sheet: tuple[str, ...] = option((), "The workbook's sheet, or the table in an R file.", metavar="NAME")
     all_sheets: bool = option(False, "Read every visible sheet that has the layout's columns.")
     season_from: Literal["sheet", "file"] | None = option(
@@ -46,6 +57,12 @@ class ImportOptions:
     )
     date_serials: Literal["1900", "1904"] | None = option(
         None, "Numbers such as 43580 are a spreadsheet's dates, counted from this year."
+    )
+    time_zone: str | None = option(
+        None, "For R date-times that store none, such as Australia/Sydney.", metavar="NAME"
+    )
+    age_unit: Literal["days", "weeks", "months", "years"] | None = option(
+        None, "The unit of ages that do not state one."
     )
     cells: Literal["pups", "detections", "n", "reproductive", "mature", "births", "deaths"] | None = option(
         None,
@@ -64,6 +81,8 @@ class ImportOptions:
     )
     covariates: str | None = option(None, "Names of the columns after them.", metavar="X,Y")
     counted: Counted | None = option(None, "What the counts are of. `females` are the adult ones.")
+    across: Literal["site"] | None = option(None, "Each further column of numbers holds one site's counts.")
+    count_scale: Literal["plain", "log", "log10"] | None = option(None, "Whether the counts are logarithms.")
 
 
 def chosen(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +99,8 @@ def joined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, An
         entries = {subject(entry, "=")[0]: entry for entry in (*earlier.get(name, ()), *later.get(name, ()))}
         if entries:
             merged[name] = tuple(entries.values())
+    if "attribute" in earlier and "attribute" in later:
+        merged["attribute"] = tuple(dict.fromkeys((*earlier["attribute"], *later["attribute"])))
     if "split" in earlier and "split" in later:
         named = {entry.partition("=")[0] for entry in later["split"]}
         merged["split"] = (

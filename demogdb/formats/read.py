@@ -1,11 +1,13 @@
 """From files to a batch of checked records."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,9 @@ from demogdb.formats.batch import ATTRIBUTE, Batch, Part
 from demogdb.formats.combining import combined
 from demogdb.formats.layouts import inp
 from demogdb.formats.options import LAYOUTS, ImportOptions
+from demogdb.formats.questioning import question
+from demogdb.formats.questioning.examined import Elsewhere, nowhere
+from demogdb.formats.questioning.missing import require_columns
 from demogdb.formats.reading import limits, reshaping
 from demogdb.formats.reading.decoding import as_utf8
 from demogdb.formats.reading.fields import ColumnMap
@@ -26,8 +31,7 @@ from demogdb.formats.reading.sources import choose_tables, read_grids
 from demogdb.formats.reading.table import Table
 from demogdb.formats.reading.unpacking import find_files, refusing, unpack
 from demogdb.formats.reading.unpacking import read_bytes as read_bytes
-from demogdb.formats.spreadsheet_faults import doubt_years_as_dates, heed_formulas
-from demogdb.formats.suspicions import look_over
+from demogdb.formats.spreadsheet_faults import doubt_years_as_dates, heed_formulas, note_lone_dates
 
 Source = Path | Sequence[Path] | pd.DataFrame
 
@@ -54,10 +58,13 @@ class _Found:
     options: ImportOptions
 
 
-def read_batch(layout: str, source: Source, options: ImportOptions, season_start: int = 1) -> Batch:
+def read_batch(
+    layout: str, source: Source, options: ImportOptions, season_start: int = 1, elsewhere: Elsewhere = nowhere
+) -> Batch:
     """A fault of a whole file is raised. Faults of rows are listed in the batch, and those rows left out.
 
     season_start: the month in which seasons start, which gives its year to a date that has only a season.
+    elsewhere: the population's other records, against which the file is questioned.
     """
     layout = layout_named(layout)
     column_map = ColumnMap(
@@ -94,6 +101,7 @@ def read_batch(layout: str, source: Source, options: ImportOptions, season_start
             empty = f"it has no rows below its header. The columns found are: {headers}."
             raise UnreadableError(" ".join(["--where keeps no row.", *told]) if batch.rows else empty)
         _check_span(batch.records)
+    batch.doubts = question(batch, column_map, options, elsewhere)
     return batch
 
 
@@ -112,14 +120,16 @@ def _tables(
     paths = find_files([source] if isinstance(source, Path) else source, notes)
     if not paths:
         raise UsageError("Name a file or a folder to import.")
-    earlier: dict[str, Path] = {}
+    earlier: dict[tuple[Any, ...], Path] = {}
+    names = Counter(path.name for path in paths)
     for path in paths:
         for file in unpack(path, notes):
-            if earlier.setdefault(file.sha256, path) != path and options.season_from != "file":
-                notes.append(f"Passed over, as a copy of {earlier[file.sha256].name}: {path.name}.")
+            first = earlier.setdefault((file.sha256, *file.folders.items()), path)
+            if first != path and options.season_from != "file":
+                notes.append(f"Passed over, as a copy of {first.name}: {path.name}.")
                 continue
             # Files of one name in several folders are told apart by their folders.
-            twin = sum(other.name == path.name for other in paths) > 1
+            twin = names[path.name] > 1
             name = f"{path.resolve().parent.name}/{file.name}" if twin else file.name
             with refusing(name):
                 if layout == "inp":
@@ -129,6 +139,7 @@ def _tables(
                     continue
                 grids = read_grids(file.data, options, column_map.known_names, notes)
                 for table in choose_tables(grids, column_map, options):
+                    table = reshaping.with_partitions(table, file.folders)
                     yield _Found(table, Part(name, file.sha256, table.sheet, table.cells), options)
 
 
@@ -138,7 +149,7 @@ def _read(layout: str, found: _Found, column_map: ColumnMap, season_start: int) 
     if part.cells.empty:
         batch.notes.append("It has no rows below its header.")
         return batch
-    own, season = list(table.cells.columns), None
+    own, season, part.table = list(table.cells.columns), None, table.cells
     if options.season_from:
         table, year = reshaping.with_season(table, part.file_name, options, column_map)
         season = (year, season_start)
@@ -153,17 +164,18 @@ def _read(layout: str, found: _Found, column_map: ColumnMap, season_start: int) 
     table, roles = reshaping.lengthened(table, options, column_map)
     headers = list(table.cells.columns)
     columns = column_map.resolve(headers)
-    column_map.require(columns, headers, part)
+    require_columns(column_map, columns, table.cells, part, options)
     split = reshaping.separators(options, column_map)
     for name in column_map.fields.groups:
         if split.get(name) and name in columns:
             table = reshaping.exploded(table, columns[name], split[name])
     rows = Rows(table, column_map, columns, options, split, season)
+    rows.keep_if("age_unit", lambda _text: "age" in rows)
     heed_formulas(rows, column_map)
     records = layout_module(layout).read(rows)
     for name, dates in rows.dated.items():
         doubt_years_as_dates(rows, name, dates)
-    look_over(rows, column_map, records, layout)
+    note_lone_dates(rows, records)
     filled = (
         {header: name for name, header in rows.columns.items() if header in rows.claimed} | rows.roles | roles
     )

@@ -10,6 +10,7 @@ from demogdb.formats.read import layout_module
 from demogdb.formats.reading.fields import ColumnMap, simplified
 from demogdb.formats.reading.headings import says_when, season_in_name
 from demogdb.formats.reading.limits import UnreadableError
+from demogdb.formats.reading.reshaping import with_partitions
 from demogdb.formats.reading.sources import read_grids
 from demogdb.formats.reading.table import Table, find_table
 from demogdb.formats.reading.unpacking import refusing, unpack
@@ -25,13 +26,14 @@ _TABULAR = tuple(layout for layout in LAYOUTS if layout != "inp")
 class Recognised:
     """`layouts` has one if it is plain, several if it is not, and none if the table is like none.
 
-    sheet: set only where the file has several.
+    sheet: set only where the file has several. ids: the animals that it names, where its layout is unclear.
     """
 
     path: Path
     sheet: str | None
     headers: tuple[str, ...]
     layouts: tuple[str, ...]
+    ids: frozenset[str] = frozenset()
 
 
 def applicable(
@@ -69,16 +71,24 @@ def recognise(path: Path, options: ImportOptions) -> list[Recognised]:
                     raise
                 continue
             if len(table.cells):
+                table = with_partitions(table, file.folders)
                 dated = any(season_in_name(name or "") for name in (table.sheet, file.name))
                 layouts = _layouts(table, options, dated)
-                found.append(
-                    Recognised(
-                        path, table.sheet if len(grids) > 1 else None, tuple(table.cells.columns), layouts
-                    )
-                )
+                who = _fields(table, "sightings", options).get("id") if len(layouts) > 1 else None
+                ids = frozenset(table.cells[who].unique() if who else ())
+                sheet = table.sheet if len(grids) > 1 else None
+                found.append(Recognised(path, sheet, tuple(table.cells.columns), layouts, ids))
         if not found:
             raise UnreadableError("it has no rows.")
     return found
+
+
+def layouts_of(tables: list[Recognised]) -> tuple[str, ...]:
+    """Of tables with the same columns. An animal that is in several can die only once."""
+    layouts = tuple(dict.fromkeys(layout for table in tables for layout in table.layouts))
+    ids = [text for table in tables for text in table.ids if not is_missing(text)]
+    again = len(set(ids)) < len(ids) or any(table.layouts == ("sightings",) for table in tables)
+    return ("sightings",) if again and "sightings" in layouts and "individuals" not in layouts else layouts
 
 
 def fits(path: Path, layout: str, options: ImportOptions) -> bool:
@@ -141,6 +151,8 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
             if having("age-table", "age")
             else ("counts",)
             if having("counts", "site")
+            else ("histories",)
+            if options.cells in ("pups", "detections") or _only_ones_and_zeros(table)
             else ("histories", "counts")
         )
     if (
@@ -157,7 +169,17 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
         return ("specimens",)
     if who:
         return _of_named_animals(table, has, who, dated or dated_by_name)
-    if having("age-table", "age") and len(has["age-table"].keys() - {"age", "season"}):
+    aged = having("age-table", "age") and table.cells[has["age-table"]["age"]].str.contains(r"\d").any()
+    classes = (
+        aged
+        and not dated
+        and len(table.cells.columns) > 1
+        and len(table.cells) > 3
+        and table.cells[has["age-table"]["age"]].is_unique
+    )
+    if aged and (
+        len(has["age-table"].keys() - {"age", "season"}) or (classes and not having("specimens", "sex"))
+    ):
         return ("age-table",)
     if {"cohort", "females", "pups"} <= has["cohort-table"].keys():
         return (
@@ -180,8 +202,23 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
     if having("specimens", "age", "sex"):
         return ("specimens", "sightings") if dated else ("specimens", "individuals")
     if dated:
-        return ("sightings", "counts")
+        when = next(has["sightings"][name] for name in ("date", "season", "year") if name in has["sightings"])
+        figures = all(
+            cells.str.fullmatch(r"[-+\d., ]*|NA").all() for h, cells in table.cells.items() if h != when
+        )
+        return (
+            ("counts",)
+            if options.across or (figures and table.cells[when].is_unique)
+            else ("sightings", "counts")
+        )
     return ("individuals",) if having("individuals", "birth", "mother") else ()
+
+
+def _only_ones_and_zeros(table: Table) -> bool:
+    texts = {
+        text for header, cells in table.cells.items() if says_when(str(header)) for text in cells.unique()
+    }
+    return all(text in ("0", "1") or is_missing(text) for text in texts)
 
 
 def _of_named_animals(table: Table, has: dict[str, dict[str, str]], who: str, dated: bool) -> tuple[str, ...]:

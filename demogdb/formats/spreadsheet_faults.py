@@ -13,6 +13,7 @@ from demogdb.formats.reading.grid import FAILED
 from demogdb.formats.reading.headings import says_when
 from demogdb.formats.reading.rows import Rows
 
+_LONE_GAP_YEARS = 20
 _FAULT = ["row", "header", "name", "kind"]
 # A spreadsheet counts days from 1900, so the years 1900 to 2099 typed into date cells fall in these.
 _YEARS_AS_DATES = ("1905-03-14", "1905-09-29")
@@ -55,3 +56,24 @@ def doubt_years_as_dates(rows: Rows, name: str, dates: Any) -> None:
             row=int(rows.numbers[wrong][0]),
         )
     )
+
+
+def note_lone_dates(rows: Rows, records: dict[str, pd.DataFrame]) -> None:
+    for frame in (frame for frame in records.values() if "date" in frame or "season" in frame):
+        column = frame["date"] if "date" in frame else frame["season"]
+        codes, distinct = pd.factorize(column)
+        years = np.array([float(str(text)[:4]) for text in distinct])
+        counts = pd.Series(np.bincount(codes[codes >= 0], minlength=len(years))).groupby(years).sum()
+        spell = np.cumsum(np.diff(counts.index, prepend=-np.inf) >= _LONE_GAP_YEARS)
+        sizes = counts.groupby(spell).transform("sum")
+        lone = sizes.index[(sizes <= max(2, counts.sum() / 100)) & (3 * sizes <= counts.sum())]
+        if len(lone) and "implied" not in frame:
+            odd = frame[np.isin(codes, np.flatnonzero(np.isin(years, lone)))]
+            rest = sizes.index.difference(lone)
+            first = str(odd[column.name].iloc[0]).removesuffix(".0")
+            span = f" ({rest.min():.0f} to {rest.max():.0f})" if len(rest) else ""
+            rows.notes.append(
+                f"{first} is decades from the other dates{span}: row "
+                f"{rows.listed(np.isin(rows.numbers, odd['row']))}. "
+                "Look for a placeholder or a mistyped year."
+            )

@@ -42,7 +42,7 @@ class Attempt:
     keep_both: bool
     left_out: set[int]
     other_animals: set[int]
-    selection: list[str]
+    options: dict[str, Any]
     superseded: Superseded | None = None
     renamed: set[int] = field(default_factory=set)
     rows_of_animals: "pd.Series[Any]" = field(default_factory=pd.Series)
@@ -97,9 +97,8 @@ class Attempt:
     @cached_property
     def same_reading(self) -> set[int]:
         """Imports of the very same rows, perhaps under other options."""
-        return {
-            n for n in self.same_bytes if self.summary_of(n)["options"].get("where", []) == self.selection
-        }
+        selection = list(self.options.get("where", ()))
+        return {n for n in self.same_bytes if self.summary_of(n)["options"].get("where", []) == selection}
 
     @cached_property
     def removals(self) -> dict[int, list[int]]:

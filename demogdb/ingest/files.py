@@ -14,6 +14,7 @@ from demogdb.errors import Problem, UsageError
 from demogdb.formats.options import ImportOptions, chosen, joined
 from demogdb.formats.read import Source, layout_named, read_batch
 from demogdb.formats.writing.refused import write_refused
+from demogdb.ingest.elsewhere import in_store
 from demogdb.ingest.importer import ImportSummary, Policy, import_batch
 from demogdb.store import saved
 from demogdb.store.connection import Store
@@ -53,7 +54,8 @@ def import_file(
         if layout_named(profile_layout) != layout_named(layout):
             raise UsageError(f"Profile '{profile}' is for the layout {profile_layout}, not {layout}.")
         given = joined(chosen(from_profile), given)
-    batch = read_batch(layout, source, build(ImportOptions, given), _season_start(store, population))
+    start, others = _season_start(store, population), in_store(store, population)
+    batch = read_batch(layout, source, build(ImportOptions, given), start, others)
     written: list[Path] = []
 
     def keep_refused(problems: list[Problem]) -> None:

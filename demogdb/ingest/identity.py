@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
+from demogdb.formats.layouts.labels import loose_ids
 from demogdb.ingest.attempt import REUSED_TAG, Attempt, expected_rows
 from demogdb.ingest.departed import without_departed
 from demogdb.ingest.superseding import withdraw_marks
@@ -16,12 +17,16 @@ from demogdb.store.history import origins
 from demogdb.store.labels import animals_by_label, ids_of
 from demogdb.store.schema import marks
 
+_SHARED_TAG = (
+    "If tags are used again, give --map tag= to keep them as an attribute, or add a suffix to the later one, "
+    "as in T1-2. If they are one animal, give both rows one id, or use `demogdb animal merge`."
+)
 _ONE_ROW_AN_ANIMAL = ("individuals", "specimens")
 
 
 def identify(attempt: Attempt, records: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], Any]:
     """The records with animal numbers in place of labels, and the numbers that the database knew already."""
-    records = without_departed(attempt, _with_generated_ids(attempt, records))
+    records = without_departed(attempt, _in_one_spelling(attempt, _with_generated_ids(attempt, records)))
     nobody = pd.DataFrame({"id": [], "row": []})
     if attempt.superseded:
         withdraw_marks(attempt, attempt.superseded, records.get("individuals", nobody))
@@ -78,7 +83,9 @@ def identify(attempt: Attempt, records: dict[str, pd.DataFrame]) -> tuple[dict[s
         and not resolved["sightings"]["source_row"].is_unique
     ):
         # A cell that was split may have held two tags of one animal.
-        resolved["sightings"] = resolved["sightings"].drop_duplicates(["source_row", "individual_id"])
+        resolved["sightings"] = resolved["sightings"].drop_duplicates(
+            [c for c in ("source_row", "individual_id", "status", "date") if c in resolved["sightings"]]
+        )
     return resolved, np.unique(known[~np.isnan(known)])
 
 
@@ -89,6 +96,23 @@ def _with_generated_ids(attempt: Attempt, records: dict[str, pd.DataFrame]) -> d
     if individuals["content"].isna().all():
         return records | {"individuals": individuals.drop(columns="content")}
     return _relabelled(records, name_the_unnamed(attempt, individuals[individuals["content"].notna()]))
+
+
+def _in_one_spelling(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With --similar-ids same: the spelling that the database had first, or else the file."""
+    if attempt.options.get("similar_ids") != "same":
+        return records
+    columns = [
+        (name, c) for name, frame in records.items() for c in ("id", "mother", "offspring") if c in frame
+    ]
+    stored = attempt.change.rows(marks, marks.c.kind != "name").sort_values("id")["label"]
+    every = pd.concat([stored, *(records[name][c].astype("str") for name, c in columns)]).dropna().unique()
+    first = pd.Series(every, every).groupby(loose_ids(pd.Index(every))).transform("first")
+    for name, column in columns:
+        records = records | {
+            name: records[name].assign(**{column: records[name][column].astype("str").map(first)})
+        }
+    return records
 
 
 def _by_any_tag(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -197,8 +221,7 @@ def _add_marks(attempt: Attempt, own: pd.DataFrame, kind: str) -> None:
         sharing = holders["individual_id"].map(ids).groupby(holders["label"]).agg(" and ".join)
         shared = offered["label"].isin(sharing.index)
         for row, tag in zip(offered["row"][shared], offered["label"][shared], strict=True):
-            remedy = "Correct the tag or, if they are one animal, use `demogdb animal merge` or `retag`."
-            attempt.refuse(row, "tag", f"'{tag}' would be on both {sharing[tag]}. {remedy}{REUSED_TAG}")
+            attempt.refuse(row, "tag", f"'{tag}' would be on both {sharing[tag]}. {_SHARED_TAG}")
         offered = offered[~shared]
     new = offered.merge(stored, how="left", indicator=True).query("_merge == 'left_only'")
     attempt.change.add(marks, new[["individual_id", "label"]].assign(kind=kind, source_row=new["row"]))

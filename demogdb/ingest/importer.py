@@ -92,7 +92,7 @@ def import_batch(
     }
     with revise(store, population, "import", author=author, reason=reason, **source) as change:
         _store_parts(change, batch)
-        attempt, refused = _until_clean(change, batch, policy, list(options.get("where", ())))
+        attempt, refused = _until_clean(change, batch, policy, options)
         counts = {
             "rows": batch.rows,
             "refused": len({problem.row for problem in refused}),
@@ -188,7 +188,7 @@ def _to_supersede(attempt: Attempt, policy: Policy) -> None:
 
 
 def _until_clean(
-    change: Change, batch: Batch, policy: Policy, selection: list[str]
+    change: Change, batch: Batch, policy: Policy, options: dict[str, Any]
 ) -> tuple[Attempt, list[Problem]]:
     """Try the rows that are not yet refused.
 
@@ -200,7 +200,7 @@ def _until_clean(
         savepoint = change.connection.begin_nested()
         change.added, change.retired = Counter(), Counter()
         left_out = {problem.row for problem in refused if problem.row is not None}
-        attempt = Attempt(change, batch, policy.replace, policy.keep_both, left_out, other_animals, selection)
+        attempt = Attempt(change, batch, policy.replace, policy.keep_both, left_out, other_animals, options)
         _to_supersede(attempt, policy)
         _store(attempt)
         # A row with a new id that differs in more than its id is another animal, not a correction.

@@ -12,54 +12,33 @@ import pandas as pd
 
 from demogdb.common import quoting
 from demogdb.common.options import build
-from demogdb.common.spans import LONGEST_STUDY, parse_span
-from demogdb.errors import DemogdbError, RefusedFileError, UsageError, by_kind
-from demogdb.formats.batch import Batch
-from demogdb.formats.doubts import Question
+from demogdb.common.spans import LONGEST_STUDY, listed, parse_span
+from demogdb.errors import DemogdbError, UsageError
+from demogdb.formats.doubts import CHOOSE
 from demogdb.formats.options import LAYOUTS, ImportOptions, as_arguments, chosen, joined
-from demogdb.formats.read import layout_named, read_batch
+from demogdb.formats.questioning.examined import nowhere
+from demogdb.formats.read import layout_named
 from demogdb.formats.reading.unpacking import find_files
-from demogdb.formats.recognising import Recognised, applicable, recognise
+from demogdb.formats.recognising import Recognised, applicable, layouts_of, recognise
+from demogdb.ingest.elsewhere import in_batches
+from demogdb.ingest.settling import Ask, Open, OpenQuestionsError, Settler, Step
 from demogdb.store import migrate
 from demogdb.store.address import Address
 from demogdb.store.connection import Store
 from demogdb.store.populations import populations_in_use
 from demogdb.store.saved import read_profiles
 
-# Given a question and its choices, returns one of them; or any text, where there are none.
-Ask = Callable[[str, Sequence[str]], str]
-
 _SKIP = "skip it"
-_MOST_ROUNDS = 30
 _BUSY = 0.02
+# One command may start from files of several layouts, and these options suit only some.
+_ONLY_FOR = {"across": ("counts",), "cells": ("histories", "inp", "age-table")}
 
 
 @dataclass
-class Step:
-    """One import: files of one layout and the same columns."""
+class Interview(Settler):
+    """profiles: the saved options for each layout, from an earlier start."""
 
-    layout: str
-    paths: list[Path]
-    options: dict[str, Any]
-    skip_bad_rows: bool = False
-    profile: str = ""
-    batch: Batch | None = field(default=None, repr=False)
-
-    def arguments(self, population: str) -> list[str]:
-        own = ["import", self.layout, *map(str, self.paths), "-p", population, *as_arguments(self.options)]
-        return own + (["--skip-bad-rows"] if self.skip_bad_rows else []) + ["--save-profile", self.profile]
-
-
-@dataclass
-class Interview:
-    """With no one to `ask`, whatever could be read in two ways is refused.
-
-    profiles: the saved options for each layout, from an earlier start.
-    """
-
-    ask: Ask | None
-    tell: Callable[[str], None]
-    profiles: Mapping[str, Mapping[str, Any]]
+    profiles: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def steps(self, paths: Sequence[Path], layout: str | None, options: Mapping[str, Any]) -> list[Step]:
         """Lists of animals come first, since the other files refer to them."""
@@ -75,28 +54,36 @@ class Interview:
             own_file = table.sheet is not None or table.layouts == ("inp",)
             alike.setdefault((table.headers, own_file and table.path), []).append(table)
         steps = [step for group in alike.values() if (step := self._step(group, layout, given))]
-        if not steps:
+        if len(alike) == 1 and "layout" in self.left.options:
+            self.left.options["layout"] = self.left.options["layout"].rpartition("=")[2]
+        if not steps and not self.left.lines:
             raise DemogdbError(
                 "None of these files was recognised. See the layouts in `demogdb import --help`."
             )
-        for name in ("map", "code", "split", "where"):
+        for name in ("map", "code", "split", "where") if not self.left.lines else ():
             if unused := set(given.get(name, ())).difference(*(step.options.get(name, ()) for step in steps)):
                 raise UsageError(f"--{name} {unused.pop()} names no field or column of these files.")
-        for step in steps:
-            self._settle(step)
+        for step in steps if len(steps) > 1 else ():
+            self.settle(step, nowhere, doubts=False)
+        # Sightings go first, since the lists of animals are questioned against them.
+        for step in sorted(steps, key=lambda step: step.layout != "sightings"):
+            others = [other.batch for other in steps if other.batch and other is not step]
+            self.settle(step, in_batches(others), doubts=True)
         return sorted(steps, key=lambda step: LAYOUTS.index(step.layout))
 
     def _step(self, tables: list[Recognised], layout: str | None, given: dict[str, Any]) -> Step | None:
         first, paths = tables[0], list(dict.fromkeys(table.path for table in tables))
         sheets = tuple(table.sheet for table in tables if table.sheet)
-        name = ", ".join(path.name for path in paths[:3]) + (
+        name = listed(dict.fromkeys(path.name for path in paths), 3) + (
             f" (sheet {', '.join(sheets)})" if sheets else ""
         )
-        layouts = tuple(dict.fromkeys(found for table in tables for found in table.layouts))
+        layouts = layouts_of(tables)
         if sheets and not layouts:
             self.tell(f"{name}: passed over, as like no layout.")
             return None
-        layout = layout_named(layout) if layout else self._layout(name, first.headers, layouts)
+        named_for = dict(entry.rpartition("=")[::2] for entry in (layout or "").split(",") if entry)
+        layout = named_for.get(paths[0].name, named_for.get(""))
+        layout = layout_named(layout) if layout else self._layout(name, paths[0], first.headers, layouts)
         if layout == _SKIP:
             return None
         self.tell(
@@ -112,70 +99,26 @@ class Interview:
             for condition in given.get("where", ())
             if not named or any(condition.casefold().startswith(header.casefold()) for header in named)
         )
+        options["attribute"] = tuple(h for h in given.get("attribute", ()) if h in (first.headers or [h]))
+        options |= {key: None for key, own in _ONLY_FOR.items() if layout not in own}
         earlier = {k: v for k, v in self.profiles.get(layout, {}).items() if k not in ("sheet", "all_sheets")}
         if applicable(tuple(earlier.get("map", ())), layout, first.headers) == tuple(earlier.get("map", ())):
             options = joined(earlier, chosen(options))
         return Step(layout, paths, chosen(joined(options, {"sheet": sheets} if sheets else {})))
 
-    def _layout(self, name: str, headers: Sequence[str], layouts: tuple[str, ...]) -> str:
+    def _layout(self, name: str, path: Path, headers: Sequence[str], layouts: tuple[str, ...]) -> str:
         saved = [layout for layout in layouts if layout in self.profiles]
         if len(layouts) == 1 or len(saved) == 1:
             return (saved or layouts)[0]
         columns = _listed(headers)
         if self.ask is None:
             could = f"It could be {' or '.join(layouts)}." if layouts else "It is like no layout."
-            raise DemogdbError(f"{name} has the columns {columns}. {could} Say which with --layout.")
+            each = [self.left.options.get("layout"), f"{path.name}={[*layouts, CHOOSE][0]}"]
+            told = f"it has the columns {columns}. {could} Say which with --layout."
+            self.left.add(name, told, {"layout": ",".join(filter(None, each))})
+            return [*layouts, _SKIP][0]
         choices = [*dict.fromkeys((*layouts, *(layout for layout in LAYOUTS if layout != "inp"))), _SKIP]
         return self.ask(f"{name} has the columns {columns}. What does it hold?", choices)
-
-    def _settle(self, step: Step) -> None:
-        """Read, ask, and read again, until nothing is open."""
-        asked: list[Question] = []
-        for _ in range(_MOST_ROUNDS):
-            refusal = None
-            try:
-                batch = step.batch = read_batch(step.layout, step.paths, build(ImportOptions, step.options))
-                questions = (
-                    batch.questions or [doubt.question for doubt in batch.doubts if doubt.question][:1]
-                )
-            except RefusedFileError as error:
-                refusal, question = error, getattr(error.__cause__, "question", None)
-                questions = [question] if question else []
-            questions = [question for question in questions if question not in asked]
-            if self.ask is None or not questions:
-                break
-            for question in sorted(questions, key=lambda question: (len(question.text), question.text)):
-                step.options = chosen(joined(step.options, self._answer(self.ask, question)))
-            asked += questions
-        if refusal is not None:
-            raise refusal
-        self._settle_the_rest(step, batch)
-
-    def _answer(self, ask: Ask, question: Question) -> Mapping[str, Any]:
-        if question.option is None:
-            return question.answers[ask(question.text, list(question.answers))]
-        while True:
-            text = ask(question.text, []).strip()
-            if question.option != "years_from":
-                return {question.option: text}
-            if text.isdecimal():
-                return {question.option: int(text)}
-
-    def _settle_the_rest(self, step: Step, batch: Batch) -> None:
-        problems = [*map(batch.located, batch.problems)]
-        if problems and self.ask is not None:
-            self.tell("\n".join(by_kind(problems, batch.file_name)))
-            question = "Import the other rows, and write these to a file to be corrected?"
-            step.skip_bad_rows = self.ask(question, ["yes", "no"]) == "yes"
-        if problems and not step.skip_bad_rows:
-            raise RefusedFileError(batch.file_name, problems, batch.advice)
-        if self.ask is None and (open_doubts := [doubt for doubt in batch.doubts if doubt.severity]):
-            raise DemogdbError(
-                f"{batch.file_name} could be read in two ways, so nothing was imported. "
-                "Run this at a terminal "
-                "to be asked, or add the options:\n"
-                + "\n".join(f"  {doubt.message} {doubt.remedy}" for doubt in open_doubts)
-            )
 
     def season_start(self, steps: list[Step]) -> int | None:
         """January will do unless the fieldwork runs across the New Year."""
@@ -196,9 +139,9 @@ class Interview:
             months = [str(month) for month in range(1, 13)]
             return int(self.ask(f"{told} In which month (1-12) does a season start?", months))
         if across[quiet - 1] < across[0] / 4:
-            raise DemogdbError(
-                f"{told} Say when a season starts, with --season-start {quiet} or --season-start 1."
-            )
+            told += f" Say when a season starts, with --season-start {quiet} or --season-start 1."
+            self.left.add("", told, {"season_start": quiet})
+            return quiet
         self.tell("The dates fall all the year round. Seasons are calendar years; see --season-start.")
         return None
 
@@ -276,11 +219,19 @@ def plan_study(
     known, profiles = (
         _earlier(database, name) if address.path is None or address.path.exists() else (False, {})
     )
-    interview = Interview(ask, tell, profiles)
+    interview = Interview(
+        ask, tell, Open(options=chosen(options) | ({"layout": layout} if layout else {})), profiles
+    )
     steps = interview.steps(paths, layout, options)
     if not known:
         season_start = season_start or interview.season_start(steps)
         census = census or interview.census(steps)
+    if interview.left.lines:
+        where = [] if database is None else ["--db", str(address)]
+        known_so = as_arguments({key: value for key, value in (("census", census),) if value})
+        interview.left.options |= {"season_start": season_start} if season_start else {}
+        words = ["demogdb", *where, "start", *map(str, paths), "-p", name, "--yes", *known_so]
+        raise OpenQuestionsError(interview.left, words)
     seen: Counter[str] = Counter()
     for step in steps:
         seen[step.layout] += 1

@@ -5,12 +5,16 @@ from typing import Any
 import pandas as pd
 
 from demogdb.common.cautions import OF_GROWTH, Caution
+from demogdb.common.vocabulary import SEXES_REVERSED, mostly_male
 from demogdb.query.records import Records
 from demogdb.store import schema
 
 # What stands for an unknown mother in zoo and field catalogues.
 _NO_NAME = ("wild", "wildborn", "wild born", "wild caught", "uis", "unid", "unmarked", "untagged")
 _SHARE_THAT_MATTERS = 0.05
+_OF_BREEDING = ("natality", "mean_natality", "tfr", "mean_age", *OF_GROWTH, "birth_interval")
+# The estimates that a doubt could move, where that is not all of them.
+_MOVES = {"young-unread": (*_OF_BREEDING, "mean", "median", "difference", "litter")}
 
 
 def import_doubts(records: Records) -> list[Caution]:
@@ -24,10 +28,25 @@ def import_doubts(records: Records) -> list[Caution]:
             row["severity"],
             f"An import is in doubt: {row['message']}",
             "See `demogdb check`.",
+            _MOVES.get(str(row["code"]), ()),
         )
         for row in rows.to_dict("records")
     ]
+    if "life_records" in records.trace.consulted and SEXES_REVERSED not in set(rows["code"]):
+        cautions += _male_mothers(records)
     return cautions + (_placeholder_mothers(records) if "births" in records.trace.consulted else [])
+
+
+def _male_mothers(records: Records) -> list[Caution]:
+    """For sexes and mothers that came in different files, so that no import could doubt them."""
+    animals = records.animals
+    mothers = animals.index.isin(
+        [*animals["mother"].dropna(), *records.quietly().stored(schema.births)["mother_id"]]
+    )
+    if not mostly_male(males := int(animals["sex"][mothers].eq("male").sum()), int(mothers.sum())):
+        return []
+    message = f"{males} of {mothers.sum()} mothers are recorded as male, so the sexes may be reversed."
+    return [Caution(SEXES_REVERSED, "doubtful", message, "See `demogdb check`.")]
 
 
 def _placeholder_mothers(records: Records) -> list[Caution]:
@@ -44,14 +63,7 @@ def _placeholder_mothers(records: Records) -> list[Caution]:
             "doubtful",
             f"{records.names(suspects)} cannot be one mother, having so many young, yet counts as one.",
             "If it is a placeholder, retire it with `demogdb animal retire`.",
-            (
-                "natality",
-                "mean_natality",
-                "tfr",
-                "mean_age",
-                *OF_GROWTH,
-                "birth_interval",
-            ),
+            _OF_BREEDING,
         )
     ]
 

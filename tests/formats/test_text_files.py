@@ -73,7 +73,7 @@ def test_an_animal_named_like_a_summary_is_kept(rows):
         ("id,ID,season\nA,B,2019", "--map id=id or --map id=ID"),
         (
             "whale,when\nA,2019",
-            "columns found are: whale, when. Start from: --map id=whale --map date=COLUMN",
+            "columns found are: whale, when. Start from: --map id=whale --map date=when",
         ),
     ],
 )

@@ -267,7 +267,7 @@ def test_a_near_miss_is_pointed_out_and_stays_in_check(db, load, layout, text, h
 
 
 def test_a_column_that_is_only_named_like_a_field_is_no_doubt(db, load):
-    assert "birth place" in told(load("individuals", "id,birth place\nA,North Rock"))
+    assert told(load("individuals", "id,birth place\nA,North Rock")) == ""
     assert found(db) == []
 
 

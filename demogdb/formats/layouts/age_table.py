@@ -11,7 +11,7 @@ from demogdb.formats.reading.rows import Rows
 
 _COUNTS = ("n", "reproductive", "mature", "births", "deaths", "first_births")
 FIELDS = Fields(
-    ("age", "season", *_COUNTS, "birth_rate", "survivorship", "age_at_first_birth"),
+    ("age", "season", *_COUNTS, "birth_rate", "survivorship", "age_at_first_birth", "age_unit"),
     required=(("age", "age_at_first_birth"), (*_COUNTS, "birth_rate", "survivorship", "age_at_first_birth")),
     across="n",
     synonyms={

@@ -7,7 +7,9 @@ from demogdb.formats.layouts import common
 from demogdb.formats.reading.fields import Fields
 from demogdb.formats.reading.rows import Rows
 
-FIELDS = Fields(("id", "age", *common.WHEN, "method"), required=(("id",), ("age",)), synonyms={"id": "tag"})
+FIELDS = Fields(
+    ("id", "age", *common.WHEN, "method", "age_unit"), required=(("id",), ("age",)), synonyms={"id": "tag"}
+)
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:

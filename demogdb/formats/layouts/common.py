@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from demogdb.formats.doubts import Question, mapping
 from demogdb.formats.reading import values
 from demogdb.formats.reading.dates import YEARS, iso_date, month_number
 from demogdb.formats.reading.fields import simplified
@@ -88,19 +89,34 @@ def _either(first: Any, second: Any) -> Any:
     return pd.Series(recoded(codes, [*first.cat.categories, None, *second.cat.categories, None]))
 
 
+def _is_no_part(text: str) -> bool:
+    """Wildbook writes -1 for a month or a day that is not known."""
+    return text == "-1" or values.is_missing(text)
+
+
 def _from_parts(rows: Rows) -> Any:
     def part(text: str) -> int:
         whole = re.fullmatch(r"(\d\d?)(?:[.,]0)?", text, re.ASCII)
         return int(whole[1]) if whole else month_number(text) or -1
 
     def year(text: str) -> tuple[str, bool]:
+        if text == "1" and rows.options.years_from is None:
+            header = rows.columns["year"]
+            question = Question(
+                f"'{header}' holds 1, which is no year. Does it number the seasons?",
+                {"yes": mapping("season", header)},
+                likely="yes",
+                evident=not {"month", "date", "season"} & set(rows.columns),
+            )
+            raise UnreadableError(f"{question.text} {question.remedy}", question=question)
         reading = rows.read_date(text)
         return reading.iso, reading.doubtful
 
     years = rows.parse("year", year)
     rows.doubt(years.flags(lambda found: found[1]), "the year is marked as uncertain")
     month, day = (
-        np.nan_to_num(rows.parse(name, part).numbers()).astype(np.int64) for name in ("month", "day")
+        np.nan_to_num(rows.parse(name, part, is_blank=_is_no_part).numbers()).astype(np.int64)
+        for name in ("month", "day")
     )
     codes, distinct = pd.MultiIndex.from_arrays([years.codes, month, day]).factorize()
     dates, whole = [], []

@@ -1,10 +1,11 @@
 """A row is a count of animals, or an estimate of their number, at one time and perhaps at one site."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from demogdb.common.vocabulary import COUNTED, METHOD_NAMES
-from demogdb.formats.doubts import Doubt, Question
 from demogdb.formats.layouts import common
 from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import Fields
@@ -20,7 +21,7 @@ FIELDS = Fields(
     },
     across="count",
 )
-_COUNTED_WORDS = {name: name for name in COUNTED} | {
+COUNTED_WORDS = {name: name for name in COUNTED} | {
     word: name
     for name, words in {
         "all": "total",
@@ -34,7 +35,7 @@ _COUNTED_WORDS = {name: name for name in COUNTED} | {
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
-    count, times = rows.number("count"), common.when(rows)
+    count, times = _counts(rows), common.when(rows)
     counted = ~np.isnan(count)
     if (blank := ~counted & ~rows.bad).any():
         rows.counts["without_a_count"] = int(blank.sum())
@@ -55,34 +56,29 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
         doubtful=common.doubtful(rows),
         attributes=rows.attributes(),
     )
-    keys = [name for name in ("date", "season", "site") if name in frame]
-    if (
-        keys
-        and not {"method", "counted"} & set(rows.columns)
-        and "site" not in (*rows.columns, *rows.declined)
-        and frame.duplicated(keys).any()
-    ):
-        rows.doubts.append(
-            Doubt(
-                "counts-repeated",
-                "site",
-                "Several counts have the same time and no site, so they are read as repeats of one count.",
-                "If they are of different places, give --map site=COLUMN; if they are repeats, --map site=.",
-                question=Question(
-                    "Several counts have the same time. Which column gives their site?",
-                    {str(h): {"map": (f"site={h}",)} for h in rows.cells if h not in rows.claimed}
-                    | {"none: they are repeats": {"map": ("site=",)}},
-                ),
-            )
-        )
     return {"counts": frame}
+
+
+def _counts(rows: Rows) -> Any:
+    base = {"log": np.e, "log10": 10.0}.get(rows.options.count_scale or "")
+    if base is None:
+        return rows.number("count")
+    logs = rows.number("count", count=False, signed=True)
+    rows.refuse(
+        logs * np.log10(base) > 12, "count", "it is too large for a logarithm. Give --count-scale plain."
+    )
+    if "se" in rows:
+        rows.refuse(
+            ~np.isnan(logs), "se", "it is the error of a logarithm. Give --map se=, or map it as the cv."
+        )
+    return (base ** logs.clip(max=30)).round(4)
 
 
 def _read_counted(rows: Rows) -> None:
     """`--counted` serves the rows that do not say for themselves."""
-    if not any(values.meaning_of(text, _COUNTED_WORDS) for text in rows.distinct(["counted"])):
+    if not any(values.meaning_of(text, COUNTED_WORDS) for text in rows.distinct(["counted"])):
         rows.keep_if("counted", lambda _: False)
-    counted = rows.words("counted", _COUNTED_WORDS).astype(object)
+    counted = rows.words("counted", COUNTED_WORDS).astype(object)
     counted = counted.where(counted.notna(), rows.options.counted)
     if counted.notna().any():
         rows.extra["counted"] = counted.astype("category")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.common.vocabulary import OLDER_YOUNG
-from demogdb.formats.layouts import common, sightings, tags
+from demogdb.formats.layouts import common, sightings
 from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import Fields, simplified
 from demogdb.formats.reading.grid import recoded
@@ -26,12 +26,11 @@ FIELDS = Fields(
     ),
     required=(("id",), common.SOME_TIME),
     only={
+        **sightings.BY_MAP_ONLY,
         "id": "organismid individualid",
         "site": "locality",
         "status": "",
         "date": "eventdate",
-        "detected": "",
-        **dict.fromkeys(("tag", *tags.COLUMNS), ""),
     },
     groups=("id",),
 )

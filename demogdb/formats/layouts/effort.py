@@ -4,16 +4,22 @@ import numpy as np
 import pandas as pd
 
 from demogdb.formats.layouts import common
-from demogdb.formats.reading.fields import Fields
+from demogdb.formats.reading import values
+from demogdb.formats.reading.fields import Fields, simplified
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    ("season", "surveyed", "days"), required=(("season",),), synonyms={"season": "year", "surveyed": "survey"}
+    ("season", "surveyed", "days"),
+    required=(("season",),),
+    synonyms={"season": "year", "surveyed": "survey sampled"},
 )
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
     """With no word on it, a listed season was surveyed, unless its days are 0."""
+    if simplified(rows.columns.get("surveyed", "")) == "sampled":
+        # It may as well be how many were sampled.
+        rows.keep_if("surveyed", lambda text: values.meaning_of(text, values.YES_NO))
     season, stated, days = common.seasons(rows), rows.yes_no("surveyed"), rows.number("days", count=False)
     rows.require(~np.isnan(season), "season")
     rows.refuse(

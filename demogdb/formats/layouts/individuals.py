@@ -6,24 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from demogdb.formats.layouts import common, labels
+from demogdb.formats.layouts import common, labels, movebank
 from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import TAG_COLUMNS, Fields
+from demogdb.formats.reading.grid import ROW_NAMES
 from demogdb.formats.reading.rows import Rows
 
 DETAILS = (
     *("id", "sex", "birth", "death", "mother", "entry", "exit", "fate", "tag", "name", "doubtful"),
-    *("earliest_birth", "latest_birth", "birth_estimated"),
+    *("earliest_birth", "latest_birth", "birth_estimated", "previous_id"),
 )
 FIELDS = Fields(
     (*DETAILS, "believed_death"),
     required=(("id", "tag", "name"),),
+    synonyms={"id": "rownames"},
+    only={"previous_id": ""},
     further={"tag": TAG_COLUMNS},
     lists=("id", "tag"),
 )
 
 
 def read(rows: Rows) -> dict[str, pd.DataFrame]:
+    movebank.join_deployments(rows)
     animals = details(rows)
     rows.require(animals["id"].notna(), "id", "it is blank. Every animal here needs an id.")
     return {"individuals": rows.frame(**animals, attributes=rows.attributes())}
@@ -31,6 +35,8 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
 
 def details(rows: Rows) -> dict[str, Any]:
     columns = rows.columns
+    if columns.get("id") == ROW_NAMES and ({"tag", "name"} & set(columns) or rows.further("tag")):
+        rows.keep_if("id", lambda _text: False)
     who = _ids_and_tags(rows)
     answers = [text for text in rows.distinct(["death"]) if not values.is_missing(text)]
     if (
@@ -55,7 +61,7 @@ def details(rows: Rows) -> dict[str, Any]:
                 "so are left to the sightings or specimens that "
                 "give them. To state them here, give --map believed_death=."
             )
-    dead, left = rows.words("fate", values.FATES).eq("dead"), rows.dates("exit")
+    dead, left = rows.words("fate", values.FATES | movebank.ends(rows)).eq("dead"), rows.dates("exit")
     # An exit by death is the death.
     died_then = dead & death.isna()
     return animals | {
@@ -63,7 +69,7 @@ def details(rows: Rows) -> dict[str, Any]:
         "death": death.astype("str").mask(died_then, left.astype("str")),
         "dead": dead | death.notna(),
         "entry": rows.dates("entry"),
-        "exit": left.mask(died_then),
+        "exit": left.mask(died_then | (death.notna() & bool(movebank.ends(rows)))),
         "name": rows.parse("name", str).texts(),
         "doubtful": common.doubtful(rows),
     }

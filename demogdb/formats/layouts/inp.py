@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from demogdb.errors import Problem
-from demogdb.formats.doubts import Doubt, Question
-from demogdb.formats.options import ImportOptions
+from demogdb.formats.doubts import Doubt, Question, leaving, mapping
+from demogdb.formats.options import ImportOptions, joined
 from demogdb.formats.reading import limits, values
 from demogdb.formats.reading.grid import tidy
 from demogdb.formats.reading.limits import UnreadableError
@@ -23,6 +23,8 @@ RECORD_COLUMN = "record"
 _RUN_STATEMENT = re.compile(r"proc\b|glabel\b|time\s+interval|strata\b|icovariates\b", re.IGNORECASE)
 # MARK's data types whose occasions are pairs, for a run file that does not give their number.
 _PAIRED_TYPES = ("both", "burnham", "dead", "recovery", "known", "brownie", "barker")
+_OF_SITES = re.compile(r".*occup|nest|rdoc", re.IGNORECASE)
+_CLOSED = re.compile(r"closed|captures|(?:hug(?:gins)?)?(?:full)?(?:het)?(?:closed)?", re.IGNORECASE)
 _TOKEN = re.compile(r"/\*|;|\n|(?:[^\s;/]|/(?!\*))+")
 
 
@@ -43,7 +45,9 @@ def read_inp(text: str, options: ImportOptions) -> tuple[Table, pd.DataFrame, Im
     if not records:
         raise UnreadableError("it holds no records. Each is a history, its frequencies, and a semicolon.")
     width = Counter(len(record.words) for record in records).most_common(1)[0][0]
-    groups, covariates = _column_names(width - 1, options, statements)
+    whole = all(re.fullmatch(r"-?[0-9]+", word) for record in records for word in record.words[1:])
+    grouped = whole and any(record.words[1:2] == ["0"] for record in records)
+    groups, covariates = _column_names(width - 1, options, statements, grouped)
     options = _with_stated_design(options, statements, len(records[0].words[0]))
     rows, problems = [], []
     for record, label in zip(records, _ids(records), strict=True):
@@ -82,7 +86,26 @@ def read_inp(text: str, options: ImportOptions) -> tuple[Table, pd.DataFrame, Im
     typed = [" ".join([*(f"/* {comment} */" for comment in r.beside), *r.words]) + ";" for r in records]
     as_typed = pd.DataFrame({RECORD_COLUMN: typed}, index=[record.line for record in records])
     doubts = [] if options.occasions or statements else _design_in_comments(text)
-    return Table(cells, 1, problems=problems, doubts=doubts), as_typed, options
+    return Table(cells, 1, problems=problems, doubts=doubts + _classes(groups, options)), as_typed, options
+
+
+def _classes(groups: list[str], options: ImportOptions) -> list[Doubt]:
+    """Groups such as F3, which may each be a sex and an age at marking."""
+    parts = [re.fullmatch(r"([a-zA-Z]+)[ _.-]?(\d\d?\+?)", group) for group in groups]
+    meanings = {part[0]: (values.meaning_of(part[1], values.SEXES), part[2]) for part in parts if part}
+    told = "group" in options.attribute or any(entry.endswith("=group") for entry in options.map)
+    if told or not all(parts) or not all(sex for sex, _ in meanings.values()):
+        return []
+    sexes, ages = (
+        mapping(name, "group", {g: str(own[n]) for g, own in meanings.items()})
+        for n, name in enumerate(("sex", "age"))
+    )
+    question = Question(
+        f"Are the groups {', '.join(groups[:4])} each a sex and an age at marking?",
+        {"yes": joined(sexes, ages), "a sex only": sexes, "no": leaving("group")},
+        likely="yes",
+    )
+    return [Doubt.asking("column-unused", "group", question, None)]
 
 
 def _records(text: str) -> list[_Record]:
@@ -165,15 +188,25 @@ def _with_own_options(text: str, options: ImportOptions) -> ImportOptions:
         raise UnreadableError("its first comment, which demogdb wrote, is damaged. Delete it.", 1) from None
 
 
-def _column_names(count: int, options: ImportOptions, statements: str) -> tuple[list[str], list[str]]:
+def _column_names(
+    count: int, options: ImportOptions, statements: str, grouped: bool
+) -> tuple[list[str], list[str]]:
+    """grouped: the columns look like several frequencies, since all are whole and the first is at times 0."""
     groups, covariates = (
         [n.strip() for n in (text or "").split(",") if n.strip()]
         for text in (options.groups, options.covariates)
     )
-    if not groups and (declared := re.search(r"\bgroups\s*=\s*(\d{1,3})\b", statements, re.IGNORECASE)):
+    if not groups and statements:
+        declared = re.search(r"\bgroups\s*=\s*(\d{1,3})\b", statements, re.IGNORECASE)
         labels = dict(re.findall(r"glabel\s*\(\s*(\d+)\s*\)\s*=\s*([^;]*)", statements, re.IGNORECASE))
-        groups = [labels.get(str(n), f"group {n}").strip() for n in range(1, int(declared[1]) + 1)]
-        covariates = covariates or [f"covariate {n + 1}" for n in range(count - len(groups))]
+        groups = [
+            labels.get(str(n), f"group {n}").strip()
+            for n in range(1, int(declared[1] if declared else len(labels)) + 1)
+        ]
+        named = re.search(r"icovariates\s+(?!=)([^;=]*)(?:;|$)", statements, re.IGNORECASE)
+        covariates = covariates or (named[1].replace(",", " ").split() if named else [])
+        if groups and not covariates:
+            covariates = [f"covariate {n + 1}" for n in range(count - len(groups))]
     groups = groups or [""]
     if count == 0:
         raise UnreadableError("its records have no frequency. Put 1 after each history.")
@@ -186,6 +219,8 @@ def _column_names(count: int, options: ImportOptions, statements: str) -> tuple[
             question=Question(
                 f"Name the {count} groups whose frequencies follow each history, such as male,female",
                 option="groups",
+                likely=",".join(f"group {n + 1}" for n in range(count)) if grouped else None,
+                evident=grouped and count == 2,
             ),
         )
     return groups, covariates
@@ -202,6 +237,13 @@ def _with_stated_design(options: ImportOptions, statements: str, width: int) -> 
             f"it states {count[1]} occasions{', each a pair,' if pairs else ''} but its first history has "
             f"{width} characters. Correct one of them."
         )
+    if kind and _OF_SITES.match(kind[1]):
+        raise UnreadableError(
+            f"its etype is {kind[1]}, so its records are of sites or nests, and not of animals. "
+            "demogdb has no such model."
+        )
+    if kind and _CLOSED.fullmatch(kind[1]):
+        return replace(options, occasions=options.occasions or str(width))
     stated = re.search(r"time\s+interval\s+([^;]*)", statements, re.IGNORECASE)
     if options.occasions or not stated:
         single = "1" if kind and kind[1].lower() == "live" else None
@@ -216,7 +258,8 @@ def _with_stated_design(options: ImportOptions, statements: str, width: int) -> 
         )
     if (occasions := _occasions_between(intervals[:needed])) is None:
         raise UnreadableError(
-            "its time intervals are not whole seasons. Give --occasions, or import dated sightings instead."
+            "its time intervals must be whole seasons, from 0 to 99. "
+            "Give --occasions, or import dated sightings instead."
         )
     return replace(options, pairs=pairs, occasions=occasions)
 
@@ -247,6 +290,7 @@ def _design_in_comments(text: str) -> list[Doubt]:
             question=Question(
                 f"How many occasions has each season (such as {likely or '2,2,4'}; 1 if each is a season)?",
                 option="occasions",
+                likely=likely or None,
             ),
         )
     ]

@@ -19,6 +19,14 @@ _SURE, _LIKELY = (",", ";", "|"), ("+", "&", "/", " and ", " ")
 MATTERS = 0.01
 
 
+def loose_ids(ids: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Without case or separators, but for those between digits: 1-12 is not 11-2."""
+    if not re.search(r"[\s_./-]", "".join(ids)):
+        return ids.str.casefold()
+    marked = ids.str.casefold().str.replace(r"(?<=\d)[\s_./-]+(?=\d)", "\n", regex=True)
+    return marked.str.replace(r"[ \t_./-]", "", regex=True)
+
+
 def doubt_lists(rows: Rows, name: str, labels: Any) -> None:
     """An id is text, so `A12, A15` is one animal until --split says otherwise."""
     known = labels.cat.categories
@@ -56,6 +64,7 @@ def doubt_lists(rows: Rows, name: str, labels: Any) -> None:
             Question(
                 f"Does '{first[:60]}' hold several ids?",
                 {"yes": {"split": options}, "no": {"split": (f"{name}=",)}},
+                likely="yes",
             ),
             int(rows.numbers[listed][0]),
         )
@@ -130,7 +139,8 @@ def tag_columns(rows: Rows) -> list[str]:
             )
     for header in further:
         rows.claim(header, "tag")
-    return [*([rows.columns["tag"]] if "tag" in rows else []), *further]
+    headers = [rows.columns.get("tag"), *further, rows.columns.get("previous_id")]
+    return [header for header in headers if header]
 
 
 def linked(tags: "pd.Series[Any]") -> tuple[Any, "pd.Series[Any]"]:

@@ -18,15 +18,16 @@ from demogdb.formats.reading.grid import recoded
 from demogdb.formats.reading.limits import UnreadableError
 from demogdb.formats.reading.rows import Rows
 
+# What a column of these means is for the records to show, and the user to say.
+BY_MAP_ONLY = dict.fromkeys(("detected", "tag", "previous_id", "fate", "death", "exit", *tags.COLUMNS), "")
 FIELDS = Fields(
     (
         *("id", *common.WHEN, "status", "site", "sex", "age", "age_origin", "away", "removed"),
-        *("time", "occasion", "detected", "tag", "young", "side", "tags", *tags.COLUMNS),
+        *("time", "occasion", "young", "side", "tags", "age_unit", *BY_MAP_ONLY),
     ),
     required=(("id", "tag"), common.SOME_TIME),
     synonyms={"id": "tag"},
-    # Whether a column of yes and no is detection is for the user to say.
-    only={"detected": "", "tag": "", **dict.fromkeys(tags.COLUMNS, "")},
+    only=BY_MAP_ONLY | {"fate": "encounterlivingstatus"},
     further={"tag": TAG_COLUMNS},
     groups=("id",),
     lists=("tag",),
@@ -45,11 +46,13 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
     common.require_time(rows, times)
     rows.keep_if("young", _is_a_litter)
     status, young = _with_young(rows, _statuses(rows))
+    status, removed = _with_fates(rows, status)
     rows.keep_if("side", lambda text: values.meaning_of(text, values.SIDES))
     age = common.age(rows, stages=True)
     derived = rows.text("age_origin").eq(DERIVED).to_numpy()
     if not set(rows.distinct(["age_origin"])) <= {DERIVED, "stated", ""}:
         rows.claimed.discard(rows.columns["age_origin"])
+    ends = {name: rows.dates(name) for name in ("death", "exit") if name in rows}
     frame = rows.frame(
         id=ids,
         **times,
@@ -64,12 +67,13 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
         young=young,
         tags=tags.read(rows),
         side=rows.words("side", values.SIDES) if "side" in rows else None,
-        **{
-            name: rows.yes_no(name).fillna(False).astype(bool) for name in ("away", "removed") if name in rows
-        },
+        away=rows.yes_no("away").fillna(False).astype(bool) if "away" in rows else None,
+        removed=removed,
+        **ends,
         doubtful=common.doubtful(rows),
         attributes=rows.attributes(),
     )
+    frame = _with_last_dates(frame) if ends else frame
     if worn is None:
         return {"sightings": frame}
     first = frame[["id", "row"]].dropna().drop_duplicates("id").astype({"id": "str"})
@@ -79,7 +83,7 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
 def _animals(rows: Rows) -> tuple[Any, Any]:
     """Each row's id and, where tags stand in for ids, each animal's tags."""
     two_tags = simplified(rows.columns.get("id", "")) == "tag" and rows.further("tag")
-    if "id" in rows and "tag" not in rows and not two_tags:
+    if "id" in rows and not {"tag", "previous_id"} & set(rows.columns) and not two_tags:
         ids = rows.references("id")
         labels.doubt_lists(rows, "id", ids)
         return ids, None
@@ -104,6 +108,35 @@ def _statuses(rows: Rows) -> Any:
     elif "status" in rows and "young" not in rows and rows.columns["status"] in rows.table.cells:
         _doubt_missing_statuses(rows, stated)
     return recoded(codes, names)
+
+
+def _with_fates(rows: Rows, status: Any) -> tuple[Any, Any]:
+    """The statuses, with carcasses among them; and who was removed."""
+    removed = rows.yes_no("removed").fillna(False).astype(bool) if "removed" in rows else None
+    if "fate" not in rows:
+        return status, removed
+    fates, names = rows.words("fate", values.ENDINGS, blank="alive"), [*status.categories, "dead"]
+    taken = fates.eq("removed")
+    status = recoded(np.where(fates.eq("dead"), len(names) - 1, status.codes), names)
+    return status, taken if removed is None else removed | taken
+
+
+def _with_last_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    """An animal's `death` or `exit` is one more sighting, on that date."""
+    parts = [frame.drop(columns=["death", "exit"], errors="ignore")]
+    for name, status in (("death", "dead"), ("exit", "seen")):
+        if name in frame:
+            own = frame[["row", "id", name]].dropna().drop_duplicates(["id", name])
+            flags = {str(flag): False for flag in frame if frame[flag].dtype == bool} | {
+                "removed": name == "exit"
+            }
+            parts.append(own.rename(columns={name: "date"}).assign(status=status, **flags))
+    whole = (
+        pd.concat(parts, ignore_index=True)
+        .astype({"date": "str"})
+        .astype({"date": "category", "status": "category"})
+    )
+    return whole.assign(removed=whole.get("removed", pd.Series(False, whole.index)).eq(True))
 
 
 def _offer_young(rows: Rows) -> None:

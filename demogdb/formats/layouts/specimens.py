@@ -8,7 +8,7 @@ from demogdb.formats.reading.fields import Fields
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    ("id", *common.WHEN, "sex", "age", "pregnant", "mature", "cause"),
+    ("id", *common.WHEN, "sex", "age", "pregnant", "mature", "cause", "age_unit"),
     required=(("age", "pregnant", "mature", "sex", *common.SOME_TIME),),
 )
 

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import re
 import zipfile
 from pathlib import PurePosixPath
+from posixpath import normpath
 from typing import Any
 from xml.etree import ElementTree
 
@@ -36,7 +38,7 @@ def read_archive(data: bytes, encoding: str | None, notes: list[str]) -> Grid:
             text = as_utf8(archive.read(f"{folder}occurrence.txt"), encoding, notes)
             return read_delimited(text, None, lambda row: row.count("eventDate"))
         table = _table(archive, folder, core, encoding, notes)
-        if _term(core.get("rowType", "Occurrence")) != "Occurrence":
+        if _term(core.get("rowType", "Occurrence")) not in ("Occurrence", "SimpleDarwinRecord"):
             kinds = {_term(part.get("rowType", "")): part for part in described.findall("{*}extension")}
             if "Occurrence" not in kinds:
                 raise UnreadableError("it is a Darwin Core archive with no occurrences in it.")
@@ -70,7 +72,9 @@ def _table(
         raise UnreadableError(_DAMAGED)
     lines: dict[int, list[str]] = {}
     for location in dict.fromkeys(locations):
-        text = as_utf8(archive.read(folder + location), encoding or part.get("encoding") or None, notes)
+        text = as_utf8(
+            archive.read(normpath(folder + location)), encoding or part.get("encoding") or None, notes
+        )
         limits.check_shape(text.count(b"\n"), max(len(part), 1), limits.WORKBOOK_CELLS)
         quoting: Any = csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE
         reader = csv.reader(
@@ -94,8 +98,19 @@ def _table(
         if short := [number for number, row in lines.items() if len(row) <= index]:
             raise UnreadableError(f"it has fewer cells than meta.xml describes for {locations[0]}.", short[0])
         cells = [(row[index] if index >= 0 else "") or default for row in lines.values()]
-        columns.setdefault(name, cells)
+        columns.setdefault(name, _as_iso(cells, part.get("dateFormat", "")) if name == "eventDate" else cells)
     return pd.DataFrame(columns, index=pd.Index(list(lines), dtype="int64"), dtype=object)
+
+
+def _as_iso(dates: list[str], form: str) -> list[str]:
+    """By a `dateFormat` such as DD/MM/YYYY. A date that is in another form is left to be read as usual."""
+    day = form.upper().replace("T", " ").partition(" HH")[0]
+    pattern = re.escape(day).replace("YYYY", r"(?P<y>\d{4})", 1).replace("MM", r"(?P<m>\d\d?)", 1)
+    pattern = pattern.replace("DD", r"(?P<d>\d\d?)", 1)
+    if pattern.count("(?P<") < 3:
+        return dates
+    found = re.compile(rf"(?<!\d){pattern}(?!\d)")
+    return [found.sub(lambda m: f"{m['y']}-{m['m']:0>2}-{m['d']:0>2}", date) for date in dates]
 
 
 def _with_events(occurrences: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:

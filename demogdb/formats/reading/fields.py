@@ -1,15 +1,14 @@
 """A layout's fields, and the columns of a file that they are read from."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
 from demogdb.common import quoting
 from demogdb.errors import UsageError
-from demogdb.formats.batch import Part
 from demogdb.formats.doubts import Question
-from demogdb.formats.reading.headings import says_when, season_in_name
+from demogdb.formats.reading.headings import says_when
 from demogdb.formats.reading.limits import UnreadableError
 
 # Other names for a field, as `simplified` spells them.
@@ -30,7 +29,9 @@ SYNONYMS = {
     "time": "timeofday eventtime",
     "status": "breedingstatus reproductivestatus reprostatus pupstatus pup withpup haspup withcalf",
     "site": "location locality rookery colony",
-    "age": "ageyears ageyrs ageyr agey ageinyears",
+    "age": "ageyears ageyrs ageyr agey ageinyears agemonths ageinmonths ageweeks ageinweeks "
+    "agedays ageindays",
+    "age_unit": "ageunits",
     "side": "flank",
     "earliest_birth": "minbirth birthmin minbirthdate",
     "latest_birth": "maxbirth birthmax maxbirthdate",
@@ -44,9 +45,27 @@ SYNONYMS = {
     "ch": "history capturehistory encounterhistory",
     "freq": "frequency",
 }
+# The columns of Wildbook's exports and of Movebank's, in its attribute dictionary's spellings.
+_EXPORTED = {
+    "id": "name0value markedindividualindividualid encounterindividualid individuallocalidentifier "
+    "animallocalidentifier",
+    **{name: f"encounter{name}" for name in ("year", "month", "day")},
+    "sex": "encountersex animalsex",
+    "site": "encounterlocationid",
+    "birth": "animalexactdateofbirth",
+    "earliest_birth": "animalearliestdateborn",
+    "latest_birth": "animallatestdateborn",
+    "death": "animalmortalitydate",
+    "entry": "deployondate deployontimestamp",
+    "exit": "deployoffdate deployofftimestamp",
+    "fate": "deploymentendtype",
+}
+# These give way to any other name of the same field.
+_LAST_RESORTS = ("tagid", "tagnumber", "rownames")
 # Words that suggest a column was meant for a field, though not surely enough to use it.
 _SUGGESTIVE = {
     "fate": ("status", "alive"),
+    "surveyed": ("sampled", "searched", "visited", "monitored"),
     "status": ("breed", "repro", "calf", "pup", "state", "dead", "alive"),
     "birth": ("cohort",),
     "entry": ("arrival", "arrived", "joined", "acquired"),
@@ -55,10 +74,24 @@ _SUGGESTIVE = {
     "mature": ("ca", "corpus", "corpora"),
 }
 _NEVER_HINTED = (
-    *("year", "month", "day", "season", "name", "tag", "n", "doubtful", "time", "occasion", "detected"),
+    *(
+        "year",
+        "month",
+        "day",
+        "season",
+        "name",
+        "tag",
+        "n",
+        "young",
+        "doubtful",
+        "time",
+        "occasion",
+        "detected",
+    ),
     *("believed_death", "age_origin", "first_season", "counted", "first_births", "age_at_first_birth"),
-    *("earliest_birth", "latest_birth", "birth_estimated", "tags", "first_tag", "second_tag", "side"),
+    *("earliest_birth", "latest_birth", "birth_estimated", "tags", "first_tag", "second_tag", "previous_id"),
 )
+_IN_COMPOUNDS = ("sex", "date", "birth", "death", "mother", "site")
 _TAG = "tag(?:id|no|number)?"
 TAG_COLUMNS = rf"(?:left|right|[lr]|old|new|first|second|pit|flipper){_TAG}\d?|{_TAG}(?:\d|left|right|[lr])"
 
@@ -93,7 +126,8 @@ class Fields:
     def spellings(self, name: str) -> list[str]:
         if name in self.only:
             return self.only[name].split()
-        return [simplified(name), *SYNONYMS.get(name, "").split(), *self.synonyms.get(name, "").split()]
+        others = " ".join(names.get(name, "") for names in (SYNONYMS, _EXPORTED, self.synonyms))
+        return [simplified(name), *others.split()]
 
 
 class ColumnMap:
@@ -153,6 +187,7 @@ class ColumnMap:
                     for header in free
                     if simplified(re.sub(r" \(again \d+\)$", "", header)) in spellings
                 ]
+                found = [header for header in found if simplified(header) not in _LAST_RESORTS] or found
                 if len(found) > 1:
                     options = " or ".join(f"--map {quoting.quoted(f'{name}={header}')}" for header in found)
                     raise UnreadableError(
@@ -170,56 +205,18 @@ class ColumnMap:
         present |= {name for name in self.fields.further if self.further(name, headers)}
         return [choices for choices in self.fields.required if not present & set(choices)]
 
-    def require(self, columns: Mapping[str, str], headers: list[str], part: Part) -> None:
-        if missing := self.missing(columns, headers):
-            likely = self.lookalikes(columns, headers)
-            start = {choices[0]: "COLUMN" for choices in missing if not set(choices) & set(likely)} | likely
-            if start.get("id") == "COLUMN" and headers[0] not in (*columns.values(), *likely.values()):
-                start["id"] = headers[0]
-            wanted = " and none for ".join(
-                " or ".join(f"'{name}'" for name in choices[:2]) for choices in missing
-            )
-            seasons = " (nor any headed by a year or a date)" if ("ch",) in missing else ""
-            question = _which(missing[0][0], [header for header in headers if header not in columns.values()])
-            by_name = ""
-            names = {"sheet": part.sheet or "", "file": part.file_name.rpartition("/")[2]}
-            dated = next((kind for kind, name in names.items() if season_in_name(name)), None)
-            if dated and any("season" in choices for choices in missing):
-                by_name = f" If the year in its name is the season, give --season-from {dated}."
-                if "season" in missing[0]:
-                    answers = {f"the {dated}'s name": {"season_from": dated}, **question.answers}
-                    question = Question("Where is the date or the season?", answers)
-            raise UnreadableError(
-                f"there is no column for {wanted}{seasons}. The columns found are: {', '.join(headers)}. "
-                f"Start from: {as_options(start)}.{by_name} If those are not the column names, "
-                "give --header-row or --delimiter.",
-                question=question if question.answers else None,
-            )
-
-    def resemblances(
-        self, columns: Mapping[str, str], headers: list[str], *, loosely: bool = True
-    ) -> Iterator[tuple[str, str]]:
-        """Each field that has no column, with each unclaimed one whose name is like its own.
-
-        `loosely`, a word need only begin as one of the field's names does: `Preg` is like `pregnant`.
-        """
-        for name in (n for n in self.fields.names if n not in (*columns, *self.chosen, *_NEVER_HINTED)):
-            hints = (name, *_SUGGESTIVE.get(name, ()))
-            spellings = [s for s in (*hints, *self.fields.spellings(name)) if loosely and len(s) > 2]
-            for header in (h for h in headers if h not in columns.values()):
-                words = words_in(header)
-                begun = any(w == s or (len(w) > 3 and s.startswith(w)) for w in words[:1] for s in spellings)
-                suggestive = begun or any(word in hints or word in spellings for word in words)
-                if suggestive or SequenceMatcher(None, name, simplified(header)[:50]).ratio() > 0.8:
-                    yield name, header
-
-    def lookalikes(self, columns: Mapping[str, str], headers: list[str]) -> dict[str, str]:
-        """For fields that have no column, an unclaimed one that looks meant for them."""
-        found: dict[str, str] = {}
-        for name, header in self.resemblances(columns, headers, loosely=False):
-            if header not in found.values():
-                found.setdefault(name, header)
-        return found
+    def resembles(self, name: str, header: str) -> bool:
+        """By a whole word; by how the first begins, as in `Preg`; or by a compound, such as `tagsex`."""
+        if name in _NEVER_HINTED:
+            return False
+        hints, words, plain = (name, *_SUGGESTIVE.get(name, ())), words_in(header), simplified(header)
+        spellings = [s for s in (*hints, *self.fields.spellings(name)) if len(s) > 2]
+        return (
+            any(word in hints or word in spellings for word in words)
+            or any(len(word) > 3 and s.startswith(word) for word in words[:1] for s in spellings)
+            or (name in _IN_COMPOUNDS and (plain.startswith(name) or plain.endswith(name)))
+            or SequenceMatcher(None, name, plain[:50]).ratio() > 0.8
+        )
 
 
 def _which(name: str, headers: list[str]) -> Question:

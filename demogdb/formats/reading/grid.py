@@ -13,6 +13,7 @@ from demogdb.formats.reading import limits
 
 # A spreadsheet would run text that starts with one of these; exports put an apostrophe before it.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+ROW_NAMES = "row names"
 FAILED, UNCOMPUTED = "failed", "uncomputed"
 _BLANKS = " \t\n\r\x0b\x0c\u00a0\u2007\u202f\u200b\u3000\ufeff"
 
@@ -23,6 +24,7 @@ class Grid:
 
     widths: how many cells each of the first lines of a text file really has.
     dates, numbers: for each column of a workbook, the texts that it held as dates and as numbers.
+    units: of the columns of durations in an R file.
     faults: the formulas that FAILED or are UNCOMPUTED, by row and column from 0. Their cells are blank.
     """
 
@@ -33,6 +35,7 @@ class Grid:
     widths: list[int] = field(default_factory=list)
     dates: dict[int, set[str]] = field(default_factory=dict)
     numbers: dict[int, set[str]] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
 

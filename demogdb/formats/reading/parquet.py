@@ -18,6 +18,7 @@ def read_parquet(data: bytes) -> Grid:
         sys.executable,
         "-P",
         parquet_process.__file__,
+        str(limits.ROWS),
         str(limits.WORKBOOK_CELLS),
         str(limits.UNPACKED_BYTES),
     ]
@@ -27,6 +28,8 @@ def read_parquet(data: bytes) -> Grid:
     if done.returncode:
         raise UnreadableError("it cannot be read as Parquet: it is damaged or encrypted. Write it again.")
     table = json.loads(done.stdout)
+    if table["rows"] > limits.ROWS:
+        limits.refuse("too many rows", limits.ROWS)
     limits.check_shape(table["rows"], len(table["names"]), limits.WORKBOOK_CELLS)
     if "columns" not in table:
         limits.refuse("too many bytes once unpacked", limits.UNPACKED_BYTES, "Split it.")

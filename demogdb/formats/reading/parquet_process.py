@@ -1,4 +1,4 @@
-"""Parquet on standard input, as JSON on standard output. Its arguments are the most cells and bytes.
+"""Parquet on standard input, as JSON on standard output. Its arguments are the most rows, cells and bytes.
 
 It runs as a program of its own, since the reader can abort on a damaged file, and imports nothing of ours.
 """
@@ -14,7 +14,7 @@ _BATCH_ROWS = 1024
 _MEMORY_BYTES = 2**33
 
 
-def read(data: bytes, most_cells: int, most_bytes: int) -> dict[str, Any]:
+def read(data: bytes, most_rows: int, most_cells: int, most_bytes: int) -> dict[str, Any]:
     """A batch at a time, so that the limits hold however well the file was compressed."""
     # Not pyarrow, whose mere presence makes pandas slower to start for every command.
     from arro3.core import DataType
@@ -22,6 +22,12 @@ def read(data: bytes, most_cells: int, most_bytes: int) -> dict[str, Any]:
 
     reader = read_parquet(io.BytesIO(data), batch_size=_BATCH_ROWS)
     names = list(reader.schema.names)
+    # Counting is a hundred times quicker than converting, so a file that is too long is found out first.
+    rows = 0
+    for batch in read_parquet(io.BytesIO(data), batch_size=16 * _BATCH_ROWS):
+        rows += batch.num_rows
+        if rows > most_rows or rows * len(names) > most_cells:
+            return {"names": names, "rows": rows}
     columns: list[list[Any]] = [[] for _ in names]
     rows = unpacked = 0
     for batch in reader:
@@ -31,7 +37,7 @@ def read(data: bytes, most_cells: int, most_bytes: int) -> dict[str, Any]:
             if DataType.is_dictionary(array.type):
                 array = array.cast(array.type.value_type)
             unpacked += array.nbytes
-            if rows * len(names) > most_cells or unpacked > most_bytes:
+            if unpacked > most_bytes:
                 return {"names": names, "rows": rows}
             cells += map(_single if DataType.is_float32(array.type) else _plain, array.to_pylist())
     return {"names": names, "rows": rows, "columns": columns}

@@ -14,7 +14,7 @@ from demogdb.formats.reading.filters import matching
 from demogdb.formats.reading.headings import season_in_name, times_in_headers
 from demogdb.formats.reading.limits import UnreadableError
 from demogdb.formats.reading.table import Table
-from demogdb.formats.reading.values import NumberReader, is_absent
+from demogdb.formats.reading.values import NumberReader, is_absent, is_missing
 
 
 def filtered(table: Table, options: ImportOptions, columns: dict[str, str]) -> Table:
@@ -48,6 +48,8 @@ def with_season(table: Table, name: str, options: ImportOptions, column_map: Col
 def lengthened(table: Table, options: ImportOptions, column_map: ColumnMap) -> tuple[Table, dict[str, str]]:
     """A row for each cell of a table with seasons or dates across; and what became of those columns."""
     fields, headers = column_map.fields, list(table.cells.columns)
+    if options.across:
+        return _sites_across(table, column_map)
     name = options.cells or fields.across
     if not fields.across or {"season", "date", "year", name} & set(column_map.resolve(headers)):
         return table, {}
@@ -72,6 +74,39 @@ def lengthened(table: Table, options: ImportOptions, column_map: ColumnMap) -> t
     typed = set().union(*(table.numbers.get(header, ()) for header in across.index))
     roles = {str(header): f"{name} in {when[header]}" for header in across.index}
     return replace(table, cells=long, numbers=table.numbers | {str(name): typed}), roles
+
+
+def _sites_across(table: Table, column_map: ColumnMap) -> tuple[Table, dict[str, str]]:
+    if "site" not in column_map.fields.names or column_map.fields.across != "count":
+        raise UsageError("--across is for counts.")
+    taken = column_map.resolve(list(table.cells.columns))
+    sites = [
+        str(header)
+        for header, cells in table.cells.items()
+        if header not in taken.values()
+        and all(is_missing(t) or re.fullmatch(r"[-+\d., ]+", t) for t in cells.unique())
+    ]
+    if not sites or {"site", "count"} & set(taken):
+        raise UnreadableError(
+            "--across site needs a column of numbers for each site, and no `site` or `count`."
+        )
+    others = table.cells.drop(columns=sites)
+    long = pd.concat(others.assign(site=site, count=table.cells[site].astype("str")) for site in sites)
+    long = long[~long["count"].map(is_absent).to_numpy(dtype=bool)].astype("category")
+    typed = set().union(*(table.numbers.get(site, ()) for site in sites))
+    return replace(table, cells=long, numbers=table.numbers | {"count": typed}), {
+        s: f"count at {s}" for s in sites
+    }
+
+
+def with_partitions(table: Table, folders: dict[str, str]) -> Table:
+    """A folder such as `site=North` stands for a column that its files leave out."""
+    added = {
+        name: pd.Categorical([text] * len(table.cells))
+        for name, text in folders.items()
+        if name not in table.cells
+    }
+    return replace(table, cells=table.cells.assign(**added)) if added else table
 
 
 def separators(options: ImportOptions, column_map: ColumnMap) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from demogdb.common import quoting
 from demogdb.common.spans import format_some
 from demogdb.common.vocabulary import DATE_COLUMNS
 from demogdb.errors import Problem, UsageError
-from demogdb.formats.doubts import Doubt, Question, coding
+from demogdb.formats.doubts import Doubt, Question, coding, spelled
 from demogdb.formats.options import ImportOptions
 from demogdb.formats.reading import values
 from demogdb.formats.reading.dates import ORDERS, DateReader, Reading
@@ -31,7 +31,15 @@ _NUMERIC = (
 
 _QUESTIONS = 50
 _UNSURE = re.compile(r"(?<=[^\s?(]) ?(?:\?+|\(\?\))$")
-_PLACEHOLDERS = values.UNKNOWN | {"unid", "unidentified", "unmarked", "untagged", "no id", "no tag"}
+_PLACEHOLDERS = values.UNKNOWN | {
+    "unid",
+    "unidentified",
+    "unmarked",
+    "untagged",
+    "no id",
+    "no tag",
+    "unassigned",
+}
 
 
 class Parsed:
@@ -237,8 +245,11 @@ class Rows:
         """Ids, exactly as typed."""
         dates = self.table.dates.get(header or self.columns.get(name, ""), ())
         declared = set(self.codes.get(name, {}).values())
+        partial = self._partly_read(header or self.columns.get(name)) if name == "id" else ()
 
-        def read(text: str) -> str:
+        def read(text: str) -> str | None:
+            if text in partial:
+                return None
             if text in dates or ("+" in text and re.fullmatch(r"\d(?:[.,]\d+)?[Ee]\+\d\d", text)):
                 kind = "date" if text in dates else "number"
                 raise UnreadableError(
@@ -256,6 +267,7 @@ class Rows:
                             "yes": {"code": (f"{name}:{text}=missing",)},
                             "no": {"code": (f"{name}:{text}={text}",)},
                         },
+                        likely="yes",
                     ),
                 )
             return text
@@ -263,6 +275,20 @@ class Rows:
         return self.parse(
             name, read, header=header, is_blank=values.is_absent if name == "id" else values.is_missing
         ).texts()
+
+    def _partly_read(self, header: str | None) -> set[str]:
+        """The ids with a --wildcard, which are kept as an attribute. `A12?` beside `A12` is only doubtful."""
+        if header is None or self.options.wildcard in (None, "none"):
+            return set()
+        cells = self.cells[header]
+        texts = set(cells.cat.categories)
+        partial = {
+            t
+            for t in texts
+            if set(t) & set(self.options.wildcard or "") and not (t[-1] == "?" and t.rstrip("? ") in texts)
+        }
+        self.extra["id as read"] = cells.where(cells.isin(partial))
+        return partial
 
     def text(self, name: str) -> Any:
         """Free text such as a site. Spellings that differ only in case are the same."""
@@ -299,6 +325,13 @@ class Rows:
     def ages(self, name: str = "age", *, stages: bool = False) -> Parsed:
         dates = self.table.dates.get(self.columns.get(name, ""), ())
 
+        header = self.columns.get(name, "")
+        unit = self.table.units.get(header) or self.options.age_unit or values.unit_in(header) or "years"
+        if header and unit != "years":
+            self.notes.append(f"'{header}' is read in {unit}, and kept in years.")
+        if header and "age_unit" in self:
+            self._join_units(header)
+
         def read(text: str) -> values.Age | None:
             if stages and simplified(text) in values.STAGES:
                 return None
@@ -307,13 +340,29 @@ class Rows:
                     f"a spreadsheet has turned this age into the date {text}. Format the column as text."
                 )
             try:
-                return values.read_age(text, self.number_reader)
+                return values.read_age(text, self.number_reader, unit)
             except UnreadableError as fault:
+                missing = {"code": (f"{name}:{text}=missing",)}
+                remark = not re.search(r"\d", text) and simplified(text) not in values.STAGES
+                question = Question(
+                    f"'{text[:60]}' is not an age. Is the age unknown?",
+                    {"yes": missing},
+                    likely="yes",
+                    evident=remark,
+                )
                 raise UnreadableError(
-                    f"{fault} Or give --code {quoting.quoted(f'{name}:{text[:60]}=missing')}."
+                    f"{fault} Or give {spelled(missing)}.", question=question if remark else None
                 ) from None
 
         return self.parse(name, read)
+
+    def _join_units(self, header: str) -> None:
+        """Put each row's unit after its age, where that is a bare number or range."""
+        ages, units = self.cells[header].astype("str"), self.words("age_unit", values.AGE_UNITS).astype("str")
+        bare = ages.str.fullmatch(r"[^a-zA-Z<?]*[\d+]") & ~ages.isin(
+            [t for t in ages.unique() if self.is_coded("age", t)]
+        )
+        self.cells[header] = (ages + " " + units).where(bare).fillna(ages).astype("category")
 
     @cached_property
     def _date_reader(self) -> DateReader:
@@ -328,7 +377,19 @@ class Rows:
 
     def dates(self, name: str, is_blank: Callable[[str], bool] = values.is_missing) -> Any:
         """Fieldwork lies in the last hundred years, so only a `date` may leave out its century."""
-        parsed = self.parse(name, partial(self.read_date, recent=name == "date"), is_blank=is_blank)
+
+        def read(text: str) -> Reading:
+            if name != "date" and re.fullmatch(r"0|-1|-?9999?", text):
+                question = Question(
+                    f"'{text}' is no date. Does it stand for an unknown {name}?",
+                    {"yes": {"code": (f"{name}:{text}=missing",)}},
+                    likely="yes",
+                    evident=True,
+                )
+                raise UnreadableError(f"{question.text} {question.remedy}", question=question)
+            return self.read_date(text, recent=name == "date")
+
+        parsed = self.parse(name, read, is_blank=is_blank)
         self.doubt(parsed.flags(lambda reading: reading.doubtful), f"the {name} is marked as uncertain")
         if name == "date" and any(reading and reading.time for reading in parsed.found):
             self.clock = parsed.texts(lambda reading: reading.time)

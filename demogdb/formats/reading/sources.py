@@ -34,7 +34,7 @@ def read_grids(
         return [read_parquet(data)]
     if not is_r_file(data):
         return [read_delimited(as_utf8(data, options.encoding, notes), options.delimiter, known_names)]
-    grids = read_r_file(data)
+    grids = read_r_file(data, options.time_zone)
     named = {grid.sheet: grid for grid in grids if grid.sheet}
     return [
         named[name] for name in workbooks.chosen_sheets(list(named), options.sheet * bool(named))

@@ -50,7 +50,7 @@ class CellFault:
 class Table:
     """`cells` has the file's own headers, and its row numbers for an index.
 
-    `dates` and `numbers` are a Grid's. `unused` says why a column is not among the cells.
+    `dates`, `numbers` and `units` are a Grid's. `unused` says why a column is not among the cells.
     """
 
     cells: pd.DataFrame
@@ -59,6 +59,7 @@ class Table:
     delimiter: str | None = None
     dates: dict[str, set[str]] = field(default_factory=dict)
     numbers: dict[str, set[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
@@ -114,6 +115,7 @@ def find_table(grid: Grid, columns: ColumnMap, header_row: int | None) -> Table:
     table.cells = cells[list(headers)].set_axis(list(headers.values()), axis=1)
     table.dates = {header: grid.dates.get(number, set()) for number, header in headers.items()}
     table.numbers = {header: grid.numbers.get(number, set()) for number, header in headers.items()}
+    table.units = {headers[number]: unit for number, unit in grid.units.items() if number in headers}
     return table
 
 

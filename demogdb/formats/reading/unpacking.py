@@ -13,13 +13,16 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 
 from demogdb.common.files import locked_remedy
 from demogdb.errors import Problem, RefusedFileError
 from demogdb.formats.reading import limits
 from demogdb.formats.reading.limits import UnreadableError
+from demogdb.formats.reading.r_files import refuse_oversized
 
 ZIP = b"PK\x03\x04"
 # Hidden files, editors' locks and backups, unfinished downloads, and our own files of refused rows.
@@ -38,16 +41,21 @@ _COMPRESSED = (
     (re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P)"), bz2.open),
     (re.compile(rb"\xfd7zXZ\0"), lzma.open),
 )
+_NOT_OURS = ("__MACOSX", "_SUCCESS")
 _DEEPEST = 3
 
 
 @dataclass(frozen=True)
 class Unpacked:
-    """`sha256` is that of the file on disk. `name` goes on into an archive: `field.zip/2019.csv`."""
+    """`sha256` is that of the file on disk. `name` goes on into an archive: `field.zip/2019.csv`.
+
+    folders: what those just above it say, as in `site=North/part-0.parquet`.
+    """
 
     name: str
     sha256: str
     data: bytes
+    folders: dict[str, str]
 
 
 @contextmanager
@@ -62,13 +70,35 @@ def find_files(paths: Sequence[Path], notes: list[str]) -> list[Path]:
     """Each once. A folder stands for the tables in it and below it, in order of name."""
     found: list[Path] = []
     for path in (match for given in paths for match in _matching(given)):
-        if not path.is_dir():
+        if not path.is_dir() or _is_archive(path):
             found.append(path)
             continue
         names = sorted(file.relative_to(path).as_posix() for file in path.rglob("*") if not file.is_dir())
         with refusing(path.resolve().name):
             found += [path / name for name in _tables_among(names, path.resolve().name, notes)]
     return list({path.resolve(): path for path in found}.values())
+
+
+def _is_archive(folder: Path) -> bool:
+    """A Darwin Core archive that has been unzipped."""
+    return (folder / "meta.xml").is_file() and b"rs.tdwg.org/dwc" in read_bytes(folder / "meta.xml")
+
+
+def _zipped(folder: Path) -> bytes:
+    """The same bytes whenever the files are the same."""
+    files = sorted(file for file in folder.rglob("*") if file.is_file() and not NOT_DATA.search(file.name))
+    if (size := sum(file.stat().st_size for file in files)) > limits.UNPACKED_BYTES:
+        limits.refuse(f"{size:,} bytes", limits.UNPACKED_BYTES, "Split it.")
+    with zipfile.ZipFile(held := io.BytesIO(), "w") as archive:
+        for file in files:
+            archive.writestr(zipfile.ZipInfo(file.relative_to(folder).as_posix()), read_bytes(file))
+    return held.getvalue()
+
+
+def _partitions(path: Path) -> dict[str, str]:
+    found = (re.fullmatch(r"(\w[\w .-]*)=(.*)", folder.name) for folder in path.parents)
+    named = {match[1]: unquote(match[2]) for match in takewhile(bool, found) if match}
+    return {name: text.replace("__HIVE_DEFAULT_PARTITION__", "") for name, text in reversed(named.items())}
 
 
 def _matching(path: Path) -> list[Path]:
@@ -85,7 +115,10 @@ def _tables_among(names: list[str], holder: str, notes: list[str]) -> list[str]:
     visible = [
         name
         for name in names
-        if not any(NOT_DATA.search(part) or part == "__MACOSX" for part in PurePosixPath(name).parts)
+        if not any(
+            part != ".." and (NOT_DATA.search(part) or part in _NOT_OURS)
+            for part in PurePosixPath(name).parts
+        )
     ]
     tables = [name for name in visible if _TABLE.fullmatch(PurePosixPath(name).name)]
     if not tables:
@@ -112,19 +145,22 @@ def unpack(path: Path, notes: list[str]) -> list[Unpacked]:
     """Nothing is written to disk, so the names inside an archive can do no harm."""
     name = path.name.encode(errors="backslashreplace").decode()
     with refusing(name):
-        data = read_bytes(path)
+        data = _zipped(path) if path.is_dir() else read_bytes(path)
         sha256 = hashlib.sha256(data).hexdigest()
-        return [Unpacked(inner, sha256, held) for inner, held in _Unpacker(notes).files(name, data, 0)]
+        files = _Unpacker(notes).files(name, data, 0)
+        return [Unpacked(inner, sha256, held, _partitions(path.parent / inner)) for inner, held in files]
 
 
 @contextmanager
-def opened_zip(data: bytes, damaged: str) -> Iterator[zipfile.ZipFile]:
+def opened_zip(
+    data: bytes, damaged: str, smaller: str = "Unzip it, or split it."
+) -> Iterator[zipfile.ZipFile]:
     """No member gives more bytes than it declares, so their sum is checked before any is read."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
             if unpacked > limits.UNPACKED_BYTES:
-                limits.refuse(f"{unpacked:,} bytes once unpacked", limits.UNPACKED_BYTES, "Save it as CSV.")
+                limits.refuse(f"{unpacked:,} bytes once unpacked", limits.UNPACKED_BYTES, smaller)
             if any(member.compress_type > zipfile.ZIP_DEFLATED for member in archive.infolist()):
                 # Python unpacks the other methods a whole block at a time, whatever size is declared.
                 raise UnreadableError("it is zipped by an unusual method. Unzip it first.")
@@ -178,8 +214,10 @@ class _Unpacker:
             yield name, data
 
     def _read(self, stream: Any) -> bytes:
-        chunks = []
+        chunks: list[bytes] = []
         while chunk := stream.read(2**22):
+            if not chunks:
+                refuse_oversized(chunk)
             chunks.append(chunk)
             self.left -= len(chunk)
             if self.left < 0:

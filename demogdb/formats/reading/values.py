@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from demogdb.formats.doubts import Question
-from demogdb.formats.reading.fields import simplified
+from demogdb.formats.reading.fields import simplified, words_in
 from demogdb.formats.reading.limits import UnreadableError
 
 # Blank in any column. `Nan` could be a name, so NaN is matched by case.
@@ -59,6 +59,15 @@ FATES = _words(
     dead="dead died deceased stillbirth stillborn miscarriage yes y true 1",
     alive="alive living released escaped censored transferred no n false 0",
 )
+# What became of the animal at a sighting.
+ENDINGS = _words(dead="dead died deceased carcass founddead", alive="alive living live", removed="removed")
+AGE_UNITS = _words(
+    days="days day d",
+    weeks="weeks week wks wk w",
+    months="months month mos mo mths mth",
+    years="years year yrs yr y",
+)
+IN_A_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
 STAGES = frozenset(
     ("pup", "calf", "neonate", "yoy", "yearling", "juvenile", "juv", "subadult", "immature", "adult", "ad")
 )
@@ -133,21 +142,34 @@ class Age:
 _AGE = re.compile(
     r"(?P<sign>>=|≥|>|~|ca\.?|c\.)? ?(?P<first>[\d.,]+(?:e[-+]?\d+)?)"
     r"(?: ?(?:-|\u2013|to) ?(?P<last>[\d.,]+))? ?(?P<plus>\+)?"
-    r" ?(?:y|yr|yrs|years?)?\.? ?(?P<open>\+|(?:and|or) (?:over|older|more))?(?P<doubt>\?)?"
+    rf" ?(?P<unit>{'|'.join(AGE_UNITS)})?\.? ?(?P<open>\+|(?:and|or) (?:over|older|more))?(?P<doubt>\?)?"
 )
 
 
-def read_age(text: str, numbers: NumberReader) -> Age:
-    """5, 5.5 years, 16+, >=16, 5-9, 5? or <1."""
+def unit_in(header: str) -> str | None:
+    """That of `age (months)` or `AgeDays`."""
+    words = [word.removeprefix("age").removeprefix("in") for word in words_in(header)]
+    return next((AGE_UNITS[word] for word in words if len(word) > 1 and word in AGE_UNITS), None)
+
+
+def read_age(text: str, numbers: NumberReader, unit: str = "years") -> Age:
+    """5, 5.5 years, 18 months, 16+, >=16, 5-9, 5? or <1. `unit` serves a text that states none."""
     plain = " ".join(text.lower().split())
     if plain.replace(" ", "") == "<1":
         return Age(0)
     match = _AGE.fullmatch(plain) if len(plain) < 40 else None
     if match is None:
         raise UnreadableError(f"'{text}' is not an age. Write years, such as 5 or 16+.")
-    first, last = numbers.read(match["first"]), numbers.read(match["last"]) if match["last"] else None
+    in_a_year = IN_A_YEAR[AGE_UNITS[match["unit"] or unit]]
+
+    def years(number: str) -> float:
+        return numbers.read(number) if in_a_year == 1 else round(numbers.read(number) / in_a_year, 2)
+
+    first, last = years(match["first"]), years(match["last"]) if match["last"] else None
     if max(first, last or 0) > OLDEST_AGE or (last is not None and last < first):
-        raise UnreadableError(f"'{text}' cannot be an age in years.")
+        raise UnreadableError(
+            f"'{text}' cannot be an age in {unit}. If that is not its unit, give --age-unit."
+        )
     at_least = match["sign"] in (">=", "≥", ">")
     return Age(
         first,

@@ -32,7 +32,7 @@ def survey(data: bytes) -> dict[str, Markup]:
     if not data.startswith(ZIP):
         return _old_excel(data)
     excel, document = _Excel(), _OpenDocument()
-    with opened_zip(data, DAMAGED) as archive, failing_as(UnreadableError(DAMAGED)):
+    with opened_zip(data, DAMAGED, "Save it as CSV.") as archive, failing_as(UnreadableError(DAMAGED)):
         for name in archive.namelist():
             with archive.open(name) as member:
                 if re.search(

@@ -10,14 +10,15 @@ from demogdb.formats.layouts.histories import columns, strings
 from demogdb.formats.layouts.histories.matrix import Matrix
 from demogdb.formats.reading import limits
 from demogdb.formats.reading.fields import Fields, simplified
+from demogdb.formats.reading.grid import ROW_NAMES
 from demogdb.formats.reading.rows import Rows
 
 FIELDS = Fields(
-    (*individuals.DETAILS, "ch", "freq", "first_season", "status", "site", "age"),
+    (*individuals.DETAILS, "ch", "freq", "first_season", "status", "site", "age", "age_unit"),
     required=(("ch",),),
-    synonyms={"id": "female"},
+    synonyms={"id": "female rownames"},
     # A plain `age` beside a history is as often a class, numbered from 1, so it is read only when asked for.
-    only={"age": "ageatmarking ageatfirstcapture ageatfirstsighting initialage"},
+    only={"age": "ageatmarking ageatfirstcapture ageatfirstsighting initialage", "previous_id": ""},
     season_columns=True,
     further=individuals.FIELDS.further,
     lists=individuals.FIELDS.lists,
@@ -33,6 +34,8 @@ def read(rows: Rows) -> dict[str, pd.DataFrame]:
     if plain and "age" in rows.codes and "age" not in rows:
         rows.columns["age"] = plain[0]
         rows.claim(plain[0], "age")
+    if rows.columns.get("id") == ROW_NAMES and "freq" in rows:
+        rows.keep_if("id", lambda _text: False)
     animals, age = individuals.details(rows), common.age(rows, stages=True) if "age" in rows else {}
     freq = rows.number("freq", whole=True, signed=True)
     if "freq" in rows:

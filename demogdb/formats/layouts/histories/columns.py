@@ -1,6 +1,7 @@
 """Histories with a column for each season or survey."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from demogdb.formats.reading.limits import UnreadableError
 from demogdb.formats.reading.rows import Rows
 
 _MARKED = re.compile(r"([01])(?:[.,]0)? ?(\*)?")
+_TOO_MANY_TO_SEE_ALL = 200
 _MEANINGS = {"pups": {"1": "pup", "0": "no-pup"}, "detections": {"1": "seen", "0": "not-seen"}}
 
 
@@ -95,6 +97,7 @@ def _doubt_the_meaning(rows: Rows, headers: list[str], matrix: Matrix, meaning: 
     question = Question(
         "Do 1 and 0 mean with and without a pup (pups), or seen and not seen (detections)?",
         {name: {"cells": name} for name in _MEANINGS},
+        likely="detections",
     )
     if meaning == "detections":
         if "0" not in digits or not blank_later:
@@ -112,6 +115,8 @@ def _doubt_the_meaning(rows: Rows, headers: list[str], matrix: Matrix, meaning: 
             "1 and 0 are read as seen with and without a pup, so every animal is a female that was never "
             "missed. With no blank after a sighting, they are almost surely detections: seen and not seen."
         )
+        # No study of so many females sees every one of them in every season.
+        question = replace(question, evident=matrix.cells.size >= _TOO_MANY_TO_SEE_ALL and not blank.any())
     else:
         return
     remedy = "Say which with --cells detections or --cells pups."

@@ -129,6 +129,8 @@ def _doubt_pairs(rows: Rows, letters: Any, animals: Any) -> None:
                 Question(
                     "Is each occasion a pair of digits, seen alive and then found dead?",
                     {"yes": {"pairs": True}, "no": {"occasions": "1"}},
+                    likely="yes",
+                    evident=deaths >= 2 * _TELLING_DEATHS,
                 ),
             )
         )
