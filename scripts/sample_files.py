@@ -45,42 +45,69 @@ def parquet_file() -> bytes:
     return buffer.getvalue()
 
 
-def r_file(names: Sequence[str] = (), moment: tuple[int, str] | None = None) -> bytes:
-    """As saveRDS() writes a data frame, or as save() writes one under each of `names`. Uncompressed."""
+class RObjects:
+    """R's objects, as it serialises them."""
 
+    @staticmethod
     def whole(*numbers: int) -> bytes:
         return struct.pack(f">{len(numbers)}i", *numbers)
 
-    def text(word: str) -> bytes:
-        return whole(0x8009, len(word.encode())) + word.encode()
+    @classmethod
+    def text(cls, word: str) -> bytes:
+        return cls.whole(0x8009, len(word.encode())) + word.encode()
 
-    def named(items: Mapping[str, bytes]) -> bytes:
-        return b"".join(whole(0x402, 1) + text(name) + item for name, item in items.items()) + whole(254)
+    @classmethod
+    def named(cls, items: Mapping[str, bytes]) -> bytes:
+        pairs = (cls.whole(0x402, 1) + cls.text(name) + item for name, item in items.items())
+        return b"".join(pairs) + cls.whole(254)
 
-    def vector(kind: int, cells: Sequence[bytes], attributes: Mapping[str, bytes] | None = None) -> bytes:
+    @classmethod
+    def vector(
+        cls, kind: int, cells: Sequence[bytes], attributes: Mapping[str, bytes] | None = None
+    ) -> bytes:
         flags = kind | (0x300 if attributes else 0)
-        return whole(flags, len(cells)) + b"".join(cells) + (named(attributes) if attributes else b"")
+        return cls.whole(flags, len(cells)) + b"".join(cells) + (cls.named(attributes) if attributes else b"")
 
-    def words(*each: str) -> bytes:
-        return vector(16, [text(word) for word in each])
+    @classmethod
+    def words(cls, *each: str) -> bytes:
+        return cls.vector(16, [cls.text(word) for word in each])
 
-    def reals(numbers: Sequence[float], attributes: Mapping[str, bytes] | None = None) -> bytes:
-        return vector(14, [struct.pack(">d", number) for number in numbers], attributes)
+    @classmethod
+    def integers(cls, numbers: Sequence[int], attributes: Mapping[str, bytes] | None = None) -> bytes:
+        return cls.vector(13, [cls.whole(number) for number in numbers], attributes)
 
-    dates = reals(_DAYS, {"class": words("Date")})
+    @classmethod
+    def reals(cls, numbers: Sequence[float], attributes: Mapping[str, bytes] | None = None) -> bytes:
+        return cls.vector(14, [struct.pack(">d", number) for number in numbers], attributes)
+
+    @classmethod
+    def frame(cls, columns: Mapping[str, bytes], row_names: bytes | None = None) -> bytes:
+        """Of two rows."""
+        about = {
+            "names": cls.words(*columns),
+            "class": cls.words("tbl_df", "tbl", "data.frame"),
+            "row.names": row_names or cls.integers([_NO_INTEGER, -2]),
+        }
+        return cls.vector(19, list(columns.values()), about)
+
+    @classmethod
+    def saved(cls, held: bytes | Mapping[str, bytes]) -> bytes:
+        """As saveRDS() writes one object, or save() several. Uncompressed."""
+        head = b"X\n" + cls.whole(2, 0x40300, 0x20300)
+        return head + held if isinstance(held, bytes) else b"RDX2\n" + head + cls.named(held)
+
+
+def r_file(names: Sequence[str] = (), moment: tuple[int, str] | None = None) -> bytes:
+    """One data frame, or one under each of `names`."""
+    r = RObjects
+    dates = r.reals(_DAYS, {"class": r.words("Date")})
     if moment:
-        dates = reals([moment[0]] * 2, {"class": words("POSIXct", "POSIXt"), "tzone": words(moment[1])})
-    sites = vector(
-        13, [whole(2), whole(_NO_INTEGER)], {"levels": words("Ada", "Bäckö"), "class": words("factor")}
+        dates = r.reals([moment[0]] * 2, {"class": r.words("POSIXct", "POSIXt"), "tzone": r.words(moment[1])})
+    sites = r.integers([2, _NO_INTEGER], {"levels": r.words("Ada", "Bäckö"), "class": r.words("factor")})
+    frame = r.frame(
+        {"id": r.words("007", "W1"), "date": dates, "site": sites, "age": r.reals([5.1, float("nan")])}
     )
-    about = {
-        "names": words("id", "date", "site", "age"),
-        "class": words("tbl_df", "tbl", "data.frame"),
-        "row.names": vector(13, [whole(_NO_INTEGER), whole(-2)]),
-    }
-    frame = vector(19, [words("007", "W1"), dates, sites, reals([5.1, float("nan")])], about)
-    head = b"X\n" + whole(2, 0x40300, 0x20300)
-    return b"RDX2\n" + head + named(dict.fromkeys(names, frame)) if names else head + frame
+    return r.saved(dict.fromkeys(names, frame) if names else frame)
 
 
 def darwin_files() -> dict[str, bytes]:

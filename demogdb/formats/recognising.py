@@ -6,6 +6,7 @@ from pathlib import Path
 
 from demogdb.errors import RefusedFileError
 from demogdb.formats.options import LAYOUTS, ImportOptions
+from demogdb.formats.questioning.examined import read_as_dates
 from demogdb.formats.read import layout_module
 from demogdb.formats.reading.fields import ColumnMap, simplified
 from demogdb.formats.reading.headings import says_when, season_in_name
@@ -211,7 +212,14 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
             if options.across or (figures and table.cells[when].is_unique)
             else ("sightings", "counts")
         )
-    return ("individuals",) if having("individuals", "birth", "mother") else ()
+    if having("individuals", "birth", "mother"):
+        return ("individuals",)
+    # No name is known, but a column of dates narrows it.
+    texts = [
+        [text for text in cells.unique()[:200] if not is_missing(text)] for _, cells in table.cells.items()
+    ]
+    dates = [bool(own and read_as_dates(own, options)) for own in texts]
+    return ("sightings", "counts", "individuals") if any(dates) and not all(dates) else ()
 
 
 def _only_ones_and_zeros(table: Table) -> bool:

@@ -10,12 +10,13 @@ import sqlalchemy as sa
 from demogdb.formats.layouts.labels import loose_ids
 from demogdb.ingest.attempt import REUSED_TAG, Attempt, expected_rows
 from demogdb.ingest.departed import without_departed
-from demogdb.ingest.superseding import withdraw_marks
+from demogdb.ingest.merging import join_animals
+from demogdb.ingest.superseding import covered_rows, withdraw_marks
 from demogdb.ingest.unnamed import name_the_unnamed
 from demogdb.store.frames import is_among
 from demogdb.store.history import origins
 from demogdb.store.labels import animals_by_label, ids_of
-from demogdb.store.schema import marks
+from demogdb.store.schema import marks, sightings
 
 _SHARED_TAG = (
     "If tags are used again, give --map tag= to keep them as an attribute, or add a suffix to the later one, "
@@ -123,8 +124,26 @@ def _by_any_tag(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict[str,
     tags = (
         animals.loc[animals["by_tag"].eq(True), ["id", "tag"]].astype({"id": "str"}).explode("tag").dropna()
     )
-    known = tags[tags["tag"].isin(_look_up(attempt, tags["tag"].unique()).index)]
+    known = tags.assign(animal=tags["tag"].map(_look_up(attempt, tags["tag"].unique()))).dropna()
+    if "previous_id" in attempt.batch.headers:
+        _join_the_retagged(attempt, known.drop_duplicates(["id", "animal"]))
     return _relabelled(records, known.drop_duplicates("id").set_index("id")["tag"].astype("str"))
+
+
+def _join_the_retagged(attempt: Attempt, known: pd.DataFrame) -> None:
+    """An earlier import took these ids for separate animals, and this file says that they are one."""
+    first = known.groupby("id")[["animal", "tag"]].transform("first")
+    later, leaving = known["id"].duplicated(), []
+    if old := attempt.superseded:
+        covered = covered_rows(attempt, old, sightings)
+        leaving = covered["id"][old.holders(covered).isna()].tolist()
+    for pair in zip(
+        first["animal"][later], known["animal"][later], first["tag"][later], known["tag"][later], strict=True
+    ):
+        attempt.warnings += join_animals(
+            attempt.change, int(pair[0]), int(pair[1]), pair[2], pair[3], leaving
+        )
+    attempt.counts["animals_merged"] += int(later.sum())
 
 
 def _relabelled(records: dict[str, pd.DataFrame], labels: "pd.Series[Any]") -> dict[str, pd.DataFrame]:

@@ -21,7 +21,7 @@ _WORDS = ("sunny", "fog", "rain", "swell", "calm", "glare", "ice", "haze")
 
 
 def with_harmless_columns(table: pd.DataFrame, generator: np.random.Generator) -> pd.DataFrame:
-    """What field sheets hold besides: by row, by animal, by survey, by season, and copies of other columns."""
+    """What field sheets hold besides: by row, animal, survey or season, and copies of other columns."""
     size = len(table)
     when = next(
         (table[name] for name in ("date", "season", "birth") if name in table), pd.Series("", table.index)
@@ -58,16 +58,19 @@ def with_harmless_columns(table: pd.DataFrame, generator: np.random.Generator) -
 def doubts_of(seed: int, number: int) -> list[str]:
     drawn, generator = draw(seed, number), np.random.default_rng([seed, number, 5])
     study = run_study(replace(drawn.scenario, mistyped=0))
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        with demogdb.Database(Path(folder) / "study.sqlite", create=True) as db:
-            db.set_population("p", season_start=study.scenario.season_start)
-            # Sightings first, so that the other files can be questioned against them.
-            for layout in sorted(
-                study.tables.keys() - {"histories"}, key=lambda name: (name != "sightings", name)
-            ):
-                if len(table := study.tables[layout].reset_index(drop=True)):
-                    db.import_file(layout, with_harmless_columns(table, generator), "p")
-            return [f"{number}: {message}" for message in db.records("doubts", "p")["message"]]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore"),
+        demogdb.Database(Path(folder) / "study.sqlite", create=True) as db,
+    ):
+        db.set_population("p", season_start=study.scenario.season_start)
+        # Sightings first, so that the other files can be questioned against them.
+        for layout in sorted(
+            study.tables.keys() - {"histories"}, key=lambda name: (name != "sightings", name)
+        ):
+            if len(table := study.tables[layout].reset_index(drop=True)):
+                db.import_file(layout, with_harmless_columns(table, generator), "p")
+        return [f"{number}: {message}" for message in db.records("doubts", "p")["message"]]
 
 
 def main(

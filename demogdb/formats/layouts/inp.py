@@ -217,7 +217,7 @@ def _column_names(
             "covariates. Name them all, in order, "
             "with --groups (such as --groups male,female) and --covariates.",
             question=Question(
-                f"Name the {count} groups whose frequencies follow each history, such as male,female",
+                f"Name the {count} groups whose frequencies follow each history, such as male,female.",
                 option="groups",
                 likely=",".join(f"group {n + 1}" for n in range(count)) if grouped else None,
                 evident=grouped and count == 2,

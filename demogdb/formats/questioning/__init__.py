@@ -28,8 +28,8 @@ _PATTERNS = (
     counts.logarithms,
     counts.several_series,
     hints.fitting_columns,
-    groups.two_catalogues,
     groups.pooled,
+    groups.two_catalogues,
 )
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from demogdb.formats.doubts import Doubt, Question, leaving, mapping
 from demogdb.formats.layouts.counts import COUNTED_WORDS
 from demogdb.formats.questioning.examined import Examined
-from demogdb.formats.questioning.hints import reads_as
 from demogdb.formats.reading import values
 
 # No population is so many times its size in every other survey.
@@ -78,7 +77,7 @@ def several_series(file: Examined) -> Iterator[Doubt]:
         for header, cells in file.free.items()
         if cells.nunique() <= max(repeated.sum() / 2, 2) and file.dates_in(cells) is None
     }
-    figures = {header for header in left if reads_as("count", list(file.free[header].cat.categories))}
+    figures = {h for h in left if file.free[h].cat.categories.str.fullmatch(r"[-+\d.,e]+").all()}
     telling = sorted((h for h in left if left[h] < 0.9), key=lambda h: (h in figures, left[h]))
     for header in (header for header in telling if left[header] < 0.2):
         if question := _classes(file, header, survey):

@@ -78,7 +78,10 @@ def last_values(file: Examined) -> Iterator[Doubt]:
         named = {n for n in own if _DEATH.search(texts[n]) or _says_yes_to_death(header, texts[n])}
         # Each value that is picked out is one more chance to be wrong.
         ending = [n for n in own if odds[n] > np.log(len(texts)) or n in named]
-        if sum(odds[n] - np.log(len(texts)) for n in ending) > TELLING or (named and not among.all()):
+        telling = sum(odds[n] - np.log(len(texts)) for n in ending) > TELLING
+        # A fate befalls an animal, so it is no trait that the animal always had.
+        befalls = np.isin(file.animal[order][among], file.animal[order][~among]).any()
+        if (telling and befalls) or (named and not among.all()):
             told = {texts[n]: f"'{texts[n][:40]}' ({ends[n]:.0f} of {rows[n]})" for n in ending}
             yield Doubt.asking("deaths-unread", header, _fates(header, texts, told, named == set(ending)))
             return

@@ -48,7 +48,15 @@ def two_catalogues(file: Examined) -> Iterator[Doubt]:
 
 
 def _overlap(file: Examined, one: np.ndarray, other: np.ndarray) -> float:
-    """How alike two groups are in when their animals were first seen: from 0 to 1."""
+    """How alike two groups are in when their animals were first seen: from 0 to 1. Whole cohorts are not."""
+    cohorts = pd.DataFrame({"one": one, "other": other, "first": np.floor(file.first_seen)})
+    cohorts["birth"] = (
+        file.rows.reindex(columns=["birth"])["birth"].astype("str").groupby(file.animal).first()
+    )
+    for cohort in (cohorts["first"], cohorts["birth"].astype("str").str[:4].fillna("")):
+        mixed = cohorts[["one", "other"]].groupby(cohort).transform("any").eq(True).all(axis=1)
+        if min(mixed[one].mean(), mixed[other].mean()) < 0.5:
+            return 0
     first = [np.sort(np.floor(file.first_seen[group & ~np.isnan(file.first_seen)])) for group in (one, other)]
     if not all(map(len, first)):
         return 0
@@ -77,7 +85,7 @@ def pooled(file: Examined) -> Iterator[Doubt]:
     """Its groups differ widely in survival or detection, as species do."""
     for header, cells in file.coded() if "id" in file.rows else ():
         own, texts = file.of_each_animal(cells), cells.cat.categories
-        if own is None or len(texts) < 2 or any("," in text for text in texts):
+        if own is None or len(texts) < 2 or any("," in text for text in texts) or file.dates_in(cells):
             continue
         sizes = np.bincount(own + 1, minlength=len(texts) + 1)[1:]
         order = np.argsort(-sizes, kind="stable")
@@ -117,7 +125,7 @@ def _contrast(file: Examined, own: Ints, texts: "pd.Index[str]", groups: list[in
         deviance = 2 * (surfaces[0].max() + surfaces[1].max() - (surfaces[0] + surfaces[1]).max())
         if (
             deviance < _DEVIANCE + 2 * np.log(len(groups) - 1)
-            or _overlap(file, own == one, own == other) < 0.6
+            or _overlap(file, own == one, own == other) < 0.7
         ):
             continue
         peaks = np.array([[surface.argmax() for surface in fits[n]] for n in (one, other)])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from demogdb.formats.doubts import CHOOSE, Doubt, Question, leaving, mapping
-from demogdb.formats.questioning.examined import FEW_CODES, Examined, in_years, nearly_all
+from demogdb.formats.questioning.examined import FEW_CODES, Examined, in_years, nearly_all, times_of
 from demogdb.formats.reading import values
 from demogdb.formats.reading.fields import words_in
 from demogdb.formats.reading.limits import UnreadableError
@@ -119,7 +119,7 @@ def reads_as(name: str, texts: list[str]) -> bool:
 
 
 def _in_order(file: Examined, name: str, cells: "pd.Series[Any]", dates: list[str]) -> bool:
-    """A date must be finer than the file's own and agree with it. A life must hold its sightings."""
+    """A date must be finer than the file's own and agree with it. A life must hold its other dates."""
     at = np.array([*(in_years(date, end=name in ("death", "exit")) for date in dates), np.nan])[
         cells.cat.codes
     ]
@@ -130,6 +130,10 @@ def _in_order(file: Examined, name: str, cells: "pd.Series[Any]", dates: list[st
     if not len(file.ids) or file.of_each_animal(cells) is None:
         return False
     early = name in ("birth", "entry")
-    gap = (file.first_seen if early else file.last_seen)[file.animal] - at
+    known = (file.first_seen if early else file.last_seen)[file.animal]
+    for other in ("death", "exit") if early else ("birth", "entry"):
+        if other in file.rows:
+            known = np.where(np.isnan(known), times_of(file.rows[[other]].set_axis(["date"], axis=1)), known)
+    gap = known - at
     gap = gap[~np.isnan(gap)]
-    return not len(gap) or nearly_all(gap > -1 if early else gap <= 0)
+    return not len(gap) or nearly_all(gap > -1 if early else gap < 1)
