@@ -339,7 +339,7 @@ def test_ages_in_months(db, header, options):
 @pytest.mark.parametrize("layout", ["sightings", "specimens", "ages"])
 def test_each_age_may_have_its_own_unit(db, layout):
     ages = {
-        "age": ["3", "18", "730", "26", "6 months"],
+        "age": ["3", "ca. 18", "730", "26", "6 months"],
         "age_units": ["years", "months", "days", "wk", "years"],
     }
     db.import_file(layout, pd.DataFrame({"id": list("ABCDE"), "season": 2019, **ages}), "p")

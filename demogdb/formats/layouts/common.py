@@ -91,7 +91,7 @@ def _either(first: Any, second: Any) -> Any:
 
 def _is_no_part(text: str) -> bool:
     """Wildbook writes -1 for a month or a day that is not known."""
-    return text == "-1" or values.is_missing(text)
+    return text in ("-1", "-1.0", "-1,0") or values.is_missing(text)
 
 
 def _from_parts(rows: Rows) -> Any:

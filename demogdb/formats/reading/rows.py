@@ -30,6 +30,7 @@ _NUMERIC = (
 )
 
 _QUESTIONS = 50
+_BEFORE_UNIT = "\x1f"
 _UNSURE = re.compile(r"(?<=[^\s?(]) ?(?:\?+|\(\?\))$")
 _PLACEHOLDERS = values.UNKNOWN | {
     "unid",
@@ -333,6 +334,7 @@ class Rows:
             self._join_units(header)
 
         def read(text: str) -> values.Age | None:
+            text, _, own_unit = text.partition(_BEFORE_UNIT)
             if stages and simplified(text) in values.STAGES:
                 return None
             if text in dates:
@@ -340,7 +342,7 @@ class Rows:
                     f"a spreadsheet has turned this age into the date {text}. Format the column as text."
                 )
             try:
-                return values.read_age(text, self.number_reader, unit)
+                return values.read_age(text, self.number_reader, own_unit or unit)
             except UnreadableError as fault:
                 missing = {"code": (f"{name}:{text}=missing",)}
                 remark = not re.search(r"\d", text) and simplified(text) not in values.STAGES
@@ -357,12 +359,12 @@ class Rows:
         return self.parse(name, read)
 
     def _join_units(self, header: str) -> None:
-        """Put each row's unit after its age, where that is a bare number or range."""
-        ages, units = self.cells[header].astype("str"), self.words("age_unit", values.AGE_UNITS).astype("str")
-        bare = ages.str.fullmatch(r"[^a-zA-Z<?]*[\d+]") & ~ages.isin(
-            [t for t in ages.unique() if self.is_coded("age", t)]
-        )
-        self.cells[header] = (ages + " " + units).where(bare).fillna(ages).astype("category")
+        """Put each row's unit after its age, so that each distinct pair is read once."""
+        ages = self.cells[header].astype("str")
+        units = self.words("age_unit", values.AGE_UNITS).astype("str")
+        spared = [text for text in ages.unique() if values.is_missing(text) or self.is_coded("age", text)]
+        joined = (ages + _BEFORE_UNIT + units).mask(ages.isin(spared))
+        self.cells[header] = joined.fillna(ages).astype("category")
 
     @cached_property
     def _date_reader(self) -> DateReader:
