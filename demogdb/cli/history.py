@@ -71,11 +71,16 @@ def verify(
     run: Annotated[int | None, typer.Argument(help="By default, every run.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Recompute runs from the records as they were. Exits 1 on a mismatch."""
+    """Recompute runs from the records as they were. Exits 1 on a mismatch that no correction explains."""
     from demogdb.cli.output import show
 
     outcome = open_database(ctx).verify_runs(run)
     show(outcome, form)
+    if corrected := outcome["status"].eq("corrected").sum():
+        say(
+            f"{corrected} runs were made by methods that have been corrected since. "
+            "`report --update` replaces them."
+        )
     if not outcome["verified"].all():
         say(f"Error: {(~outcome['verified']).sum()} of {len(outcome)} runs do not verify.")
         raise typer.Exit(1)

@@ -22,6 +22,7 @@ AnySchedule = Annotated[str | None, typer.Argument(metavar="[NAME]", help="By de
 class Target(StrEnum):
     cron = "cron"
     systemd = "systemd"
+    launchd = "launchd"
     windows = "windows"
 
 
@@ -155,10 +156,10 @@ def log(
 def install(
     ctx: typer.Context,
     target: Annotated[
-        Target | None, typer.Option("--for", help="By default, cron or windows, to suit this machine.")
+        Target | None, typer.Option("--for", help="By default, the one that suits this machine.")
     ] = None,
 ) -> None:
-    """Print what to give cron, systemd or Windows Task Scheduler so that it calls `schedule run`."""
+    """Print what to give cron, systemd, launchd or Windows Task Scheduler so that it calls `schedule run`."""
     made = open_database(ctx).schedule_installation(target)
     print(made.text, flush=True)
     for advice in made.advice:

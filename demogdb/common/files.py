@@ -1,10 +1,11 @@
 """Writing a file so that a failure leaves the old one whole."""
 
+import hashlib
 import os
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from demogdb.errors import DemogdbError
@@ -24,10 +25,23 @@ def locked_remedy(path: Path, error: OSError) -> str | None:
     return None
 
 
+def _mark_of(path: Path) -> str:
+    return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+
+
+def clear_scratch(path: Path) -> None:
+    """Remove what a killed attempt to write `path` left. The caller knows that none is under way."""
+    # Release 1.1.0 did not mark its scratch files.
+    patterns = (f".{_mark_of(path)}*.partial*", f".{'[0-9a-f]' * 12}.partial{path.suffix}")
+    for left in (file for pattern in patterns for file in path.parent.glob(pattern)):
+        with suppress(OSError):
+            left.unlink()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block succeeds."""
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    scratch = path.with_name(f".{_mark_of(path)}{uuid.uuid4().hex[:12]}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

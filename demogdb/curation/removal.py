@@ -11,9 +11,11 @@ from demogdb.curation.values import with_attributes
 from demogdb.errors import DemogdbError, UsageError
 from demogdb.formats.reading.filters import matching
 from demogdb.formats.writing import cells
+from demogdb.ingest.ledger import Ledger
 from demogdb.query.listings import listed
 from demogdb.query.records import Records
 from demogdb.store import schema
+from demogdb.store.claims import record_of
 from demogdb.store.history import origins, parts_of
 from demogdb.store.labels import animals_by_label, find_animal, ids_of
 from demogdb.store.revisions import Change, copy_of, read_revisions
@@ -50,7 +52,10 @@ def move_animals(change: Change, labels: Sequence[str], population: str) -> list
     )
     for table, rows in own.items():
         there.add(
-            table, copy_of(rows).assign(**{name: rows[name].map(numbers) for name in table.info["animals"]})
+            table,
+            copy_of(rows).assign(
+                first_id=None, **{name: rows[name].map(numbers) for name in table.info["animals"]}
+            ),
         )
     change.details |= {
         "action": "move",
@@ -82,8 +87,16 @@ def _take_out(
     orphans = _with_mother_as_text(change, young, young["mother_id"].notna()) if keep_names else young
     change.amend(life_records, orphans, mother_id=None)
     change.amend(births, born, offspring_id=None)
-    told_by = {int(n) for rows in (*own.values(), young, born) for n in origins(rows).unique()}
-    change.details["told_by"] = sorted(told_by)
+    revisions = read_revisions(change.connection)
+    naming = (*own.items(), (life_records, young), (births, born))
+    holders = (
+        Ledger(change, table, revisions).claims.holders(record_of(rows))
+        for table, rows in naming
+        if len(rows)
+    )
+    change.details["told_by"] = sorted(
+        {int(source) for own_holders in holders for source in own_holders["source"]}
+    )
     parted = own[life_records]["mother_id"].dropna()
     warnings = [
         f"{len(young):,} young stay in {change.population}, now without a mother." if len(young) else "",

@@ -35,6 +35,10 @@ class Correcting(Opened):
             self._store, population, kind, author=self._author, reason=reason, **about
         ) as change:
             found = work(change)
+            if kind != "undo" and "emptied" not in change.details:
+                from demogdb.ingest.ledger import record_corrections
+
+                record_corrections(change, [change.population_id, *change.others])
         found = [*change.warnings, *found]
         if not change.kept:
             return Revised(
@@ -162,7 +166,7 @@ class Correcting(Opened):
             owner,
             "edit",
             reason,
-            lambda change: edit_record(change, layout, record, values, attributes or {}),
+            lambda change: edit_record(change, layout, int(record), values, attributes or {}),
         )
 
     def retire_record(
@@ -171,7 +175,9 @@ class Correcting(Opened):
         from demogdb.curation.edits import retire_record
 
         owner = self._owner(layout, record, population)
-        return self._revise(owner, "retire", reason, lambda change: retire_record(change, layout, record))
+        return self._revise(
+            owner, "retire", reason, lambda change: retire_record(change, layout, int(record))
+        )
 
     def retire_records(
         self,
@@ -196,7 +202,7 @@ class Correcting(Opened):
         from demogdb.curation.edits import population_of_record
 
         with self._store.reading() as connection:
-            return population_of_record(connection, layout, record, claimed)
+            return population_of_record(connection, layout, int(record), claimed)
 
 
 def _texts(given: str | Iterable[str]) -> list[str]:

@@ -33,7 +33,7 @@ class Schedules(Opened):
         return None
 
     def schedule_installation(self, target: str | None = None) -> "Installation":
-        """The `text` that makes cron, systemd or windows call `schedule run`, with `advice` on using it."""
+        """The `text` that makes the system's scheduler call `schedule run`, with `advice` on using it."""
         from demogdb.scheduling.install import installation
 
         return installation(self._store.address, target)

@@ -13,9 +13,9 @@ import sqlalchemy as sa
 from demogdb.errors import Problem
 from demogdb.formats.batch import Batch
 from demogdb.formats.doubts import Doubt
+from demogdb.ingest.ledger import Ledger
 from demogdb.ingest.lineage import Superseded, file_keys
 from demogdb.store import schema
-from demogdb.store.frames import is_among, read_frame
 from demogdb.store.history import origins, parts_of, sources_of
 from demogdb.store.labels import PUBLIC_NAMES, ids_of
 from demogdb.store.revisions import Change, read_revisions
@@ -31,7 +31,9 @@ class Attempt:
 
     left_out: rows already refused. reissued: earlier imports of which this file is a new issue.
     renamed: rows taken to correct an id. other_animals: rows for which that proved wrong.
-    touched: the animals whose biology is to be checked. repeated: the stored rows that the file repeats.
+    touched: the animals whose biology is to be checked. held: the stored records that the file has.
+    highest: each table's last row before this import.
+    departed: animals that it names, but that were retired or moved.
     replaced, changes: what superseding changes, as faults would be told and for the preview.
     bereft: animals that lost a record to it. unlisted: those that lost their own row.
     """
@@ -52,7 +54,11 @@ class Attempt:
     counts: Counter[str] = field(default_factory=Counter)
     reissued: set[int] = field(default_factory=set)
     touched: list[Any] = field(default_factory=list)
-    repeated: list[pd.DataFrame] = field(default_factory=list)
+    held: dict[sa.Table, list[Any]] = field(default_factory=dict)
+    fresh: set[sa.Table] = field(default_factory=set)
+    highest: dict[sa.Table, int] = field(default_factory=dict)
+    departed: set[int] = field(default_factory=set)
+    _ledgers: dict[sa.Table, Ledger] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     new_animals: list[str] = field(default_factory=list)
     replaced: list[Problem] = field(default_factory=list)
@@ -105,15 +111,43 @@ class Attempt:
         """The revisions that retired or moved animals, each with the imports that had told of them."""
         found = {
             n: self.summary_of(n)
-            for n in self.in_force.index[self.in_force["kind"].isin(["retire", "retag"])]
+            for n in self.in_force.index[self.in_force["summary"].str.contains("told_by")]
         }
         return {n: summary["told_by"] for n, summary in found.items() if "told_by" in summary}
 
-    def repeat(self, stored: pd.DataFrame) -> None:
-        if len(stored):
-            self.repeated.append(
-                pd.DataFrame({"origin": origins(stored), "source_row": stored["source_row"]})
-            )
+    def ledger(self, table: sa.Table) -> Ledger:
+        if table not in self._ledgers:
+            self._ledgers[table] = Ledger(self.change, table, self.revisions)
+        return self._ledgers[table]
+
+    @property
+    def own_sources(self) -> set[int]:
+        """The imports that this file supersedes; or else its earlier issues."""
+        return (
+            self.superseded.lineage if self.superseded else self.reissued | self.same_name | self.same_bytes
+        )
+
+    @property
+    def same_file(self) -> set[int]:
+        """Another file is a source of its own, however much the two share."""
+        return self.superseded.lineage if self.superseded else self.same_name | self.same_bytes
+
+    @property
+    def implies_effort(self) -> bool:
+        return self.batch.layout != "effort"
+
+    def has_column(self, name: str) -> bool:
+        headers = self.batch.headers
+        return name in headers or PUBLIC_NAMES.get(name) in headers or (name == "dead" and "death" in headers)
+
+    def parts_of(self, rows: Any) -> Any:
+        return np.array([part.rows_before for part in self.batch.parts])[self.batch.part_of(np.asarray(rows))]
+
+    def note_holding(self, table: sa.Table, records: Any, *, is_fresh: bool) -> None:
+        """is_fresh: no earlier issue of this file held them all, and so."""
+        self.held.setdefault(table, []).append(np.asarray(records, dtype=np.int64))
+        if is_fresh and table is not schema.marks:
+            self.fresh.add(table)
 
     def of_these_files(self, rows: pd.DataFrame, repeated: pd.DataFrame) -> pd.DataFrame:
         """Where an earlier import read several files, only those that this one has the name or rows of."""
@@ -150,34 +184,6 @@ class Attempt:
         repeated = origins(matched).value_counts()
         sizes = [self.summary_of(n).get("added", {}).get(table.name, 1) for n in repeated.index]
         self.recognise([*repeated.index[2 * repeated >= np.minimum(sizes, offered)], *self.same_bytes])
-
-    def corrected_rows(self, table: sa.Table, key: str, values: Any, *also: str) -> pd.DataFrame:
-        """Rows that a data manager has since corrected or retired: of the animals `values`, or all.
-
-        Files that still hold them do not bring them back.
-        """
-        by_hand = self.in_force[self.in_force["kind"].isin(["edit", "retire", *also])]
-        # An export already shows the corrections made before it; a retired population leaves a clean slate.
-        past = self.superseded.named if self.superseded else set()
-        corrections = [n for n in by_hand.index if n not in past and "emptied" not in self.summary_of(n)]
-        connection = self.change.connection
-        query = table.select().where(
-            table.c.population_id == self.change.population_id,
-            is_among(connection, table.c.retired_in, corrections),
-        )
-        if values is not None:
-            sought = [*values, *self._merged_into] if len(corrections) else []
-            query = query.where(is_among(connection, table.c[key], sought))
-        rows = read_frame(connection, query)
-        return rows.assign(**{c: rows[c].replace(self._merged_into) for c in table.info["animals"]})
-
-    @cached_property
-    def _merged_into(self) -> dict[int, int]:
-        final: dict[int, int] = {}
-        for number in self.in_force.index[self.in_force["kind"] == "merge"][::-1]:
-            merge = self.summary_of(number)
-            final[merge["merged"]] = final.get(merge["kept"], merge["kept"])
-        return final
 
     def header(self, column: str) -> str:
         name = PUBLIC_NAMES.get(column, column)
@@ -226,39 +232,6 @@ class Attempt:
                 "They stay in the database: "
                 f"if this file takes that one's place, import it with --supersede {self.imports_of(stored)}."
             )
-
-
-def content_columns(table: sa.Table) -> list[str]:
-    return [column.name for column in table.c if column.name not in (*schema.VERSIONING, "attributes")]
-
-
-def as_stored(frame: pd.DataFrame, table: sa.Table) -> pd.DataFrame:
-    """A batch's rows with every column of the table, typed as stored rows are read, so the two compare."""
-    typed: dict[str, Any] = {}
-    for name in (*content_columns(table), "attributes", "source_row"):
-        column = table.c[name]
-        values = frame[name] if name in frame else pd.Series(np.nan, index=frame.index)
-        if isinstance(column.type, sa.String):
-            typed[name] = values.astype("str")
-        elif isinstance(column.type, sa.Boolean):
-            flags = values.astype("boolean")
-            typed[name] = flags if column.nullable else flags.fillna(False).astype(bool)
-        else:
-            typed[name] = values.astype(float)
-    return pd.DataFrame(typed).reset_index(drop=True)
-
-
-def pair_up(new: pd.DataFrame, old: pd.DataFrame, columns: list[str]) -> "pd.Series[Any]":
-    """The label of the old row that each new row equals in `columns`, one to one and in order."""
-    if new.empty or old.empty:
-        return pd.Series([], dtype=np.int64)
-    both = pd.concat([new[columns], old[columns]], ignore_index=True)
-    group = both.groupby(columns, dropna=False, sort=False).ngroup()
-    keys = [
-        side * len(both) + side.groupby(side).cumcount() for side in (group[: len(new)], group[len(new) :])
-    ]
-    position = pd.Index(keys[1]).get_indexer(pd.Index(keys[0]))
-    return pd.Series(old.index[position[position >= 0]], index=new.index[position >= 0])
 
 
 def expected_rows(rows: "pd.Series[Any]", anchors: "pd.Series[Any]") -> "pd.Series[Any]":

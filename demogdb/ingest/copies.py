@@ -6,7 +6,8 @@ import pandas as pd
 import sqlalchemy as sa
 
 from demogdb.formats.doubts import Doubt
-from demogdb.ingest.attempt import Attempt, pair_up
+from demogdb.ingest.attempt import Attempt
+from demogdb.ingest.cells import pair_up
 from demogdb.ingest.doubts import COPY
 from demogdb.store.history import origins
 

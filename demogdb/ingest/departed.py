@@ -10,20 +10,24 @@ from demogdb.store.schema import marks
 
 def without_departed(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The files that told of such an animal do not bring it back. Any other makes it anew, and says so."""
-    change, removals = attempt.change, attempt.removals
-    if not removals:
+    change, removals, old = attempt.change, attempt.removals, attempt.superseded
+    # Nor does an export bring back any animal that has gone since, for whatever reason.
+    since = [int(n) for n in attempt.revisions.index if old and old.as_of and old.as_of < n < change.number]
+    if not removals and not since:
         return records
     query = marks.select().where(
-        is_among(change.connection, marks.c.retired_in, removals), marks.c.kind != "name"
+        is_among(change.connection, marks.c.retired_in, [*removals, *since]),
+        marks.c.kind != "name",
+        marks.c.population_id == change.population_id,
     )
     gone = read_frame(change.connection, query).drop_duplicates("label", keep="last").set_index("label")
     live = animals_by_label(change.connection, change.population_id, change.number, gone.index)
     naming = [frame[c] for frame in records.values() for c in ("id", "mother", "offspring") if c in frame]
     named = {label for column in naming for label in column[column.isin(gone.index)].unique()}
     revision = gone.loc[sorted(named - set(live.index)), "retired_in"].astype(int)
-    old = attempt.superseded
     own = attempt.same_name | attempt.same_bytes | (old.lineage if old else set())
-    stays = revision.map(lambda number: bool(own & set(removals[number]))).astype(bool)
+    stays = revision.map(lambda number: number in since or bool(own & set(removals[number]))).astype(bool)
+    attempt.departed = set(gone.loc[revision.index[stays], "individual_id"])
     for labels, outcome in (
         (revision[stays], "so are left out. To have them back, undo that revision."),
         (revision[~stays], "and this file makes them anew."),

@@ -2,9 +2,12 @@
 
 import pandas as pd
 
-from demogdb.ingest.attempt import Attempt, pair_up
+from demogdb.ingest.attempt import Attempt
+from demogdb.ingest.cells import pair_up
+from demogdb.ingest.holding import DISAGREEMENT
 from demogdb.ingest.lineage import tables_of
 from demogdb.store import schema
+from demogdb.store.frames import is_among, read_frame
 from demogdb.store.history import origins
 
 COPY = "likely-copy"
@@ -32,14 +35,24 @@ def store_doubts(attempt: Attempt) -> None:
     standing = pair_up(raised, own, _KEY)
     gone = own.drop(standing.to_numpy())
     # One file of several cannot speak for the others, and a copy is raised only as its rows come in.
+    gone = gone[gone["code"] != DISAGREEMENT]
     several = origins(gone).map(attempt.revisions["parts"]).map(len).astype(int) > len(batch.parts)
     partly = old.only is not None if old else several
     gone = gone[~(several & partly) & (gone["code"].ne(COPY) | bool(replaced))]
-    copies = stored[stored["code"].eq(COPY) & stored["subject"].isin([str(number) for number in replaced])]
+    copies = stored[
+        stored["code"].isin([COPY, DISAGREEMENT])
+        & stored["subject"].isin([str(number) for number in replaced])
+    ]
     settled = {*gone["id"], *copies["id"]}
     change.retire(table, settled)
     attempt.counts["doubts_settled"] += len(settled)
-    dismissed = attempt.corrected_rows(table, "id", None)
+    by_hand = attempt.in_force.index[attempt.in_force["kind"] == "retire"].intersection(
+        attempt.ledger(schema.marks).standing
+    )
+    dismissal = is_among(change.connection, table.c.retired_in, by_hand)
+    dismissed = read_frame(
+        change.connection, table.select().where(table.c.population_id == change.population_id, dismissal)
+    )
     new = raised.drop(standing.index)
     new = new.drop(pair_up(new, dismissed[origins(dismissed).isin(earlier)], _KEY).index)
     change.add(table, new)

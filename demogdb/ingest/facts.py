@@ -6,14 +6,14 @@ import pandas as pd
 import sqlalchemy as sa
 
 from demogdb.ingest import cells
-from demogdb.ingest.attempt import REUSED_TAG, Attempt, as_stored, content_columns, pair_up
+from demogdb.ingest.attempt import REUSED_TAG, Attempt
+from demogdb.ingest.cells import as_stored, content_columns, pair_up
 from demogdb.ingest.copies import suspect_copies
+from demogdb.ingest.holding import Holding
 from demogdb.ingest.lineage import tables_of
 from demogdb.ingest.preview import preview
-from demogdb.ingest.superseding import supersede_facts, supersede_rows, withdraw_facts
+from demogdb.ingest.superseding import covered_rows, supersede_rows
 from demogdb.store import schema
-from demogdb.store.frames import is_among, read_frame
-from demogdb.store.history import origins
 from demogdb.store.integrity import ONE_ROW_PER
 
 # A file may hold several rows with one of these keys: samples of an age class, repeated counts.
@@ -22,29 +22,51 @@ KEYS = ONE_ROW_PER | _REPEATABLE
 
 
 def store_facts(attempt: Attempt, table: sa.Table, offered: pd.DataFrame) -> None:
-    key, columns, superseded = list(KEYS[table.name]), content_columns(table), attempt.superseded
-    new, taken = as_stored(offered, table), pd.Series([], dtype=int)
-    by_animal = key == ["individual_id"]
-    is_implied = table is schema.effort and attempt.batch.layout != "effort"
-    by_cell = superseded and table.name not in _REPEATABLE and not is_implied
-    if superseded and by_cell:
-        withdraw_facts(attempt, superseded, table, key, new)
-    elif superseded:
-        new, taken = supersede_rows(attempt, superseded, table, new)
-    retired = attempt.corrected_rows(table, key[0], new[key[0]].unique() if by_animal else None, "merge")
-    # A file that still lists two animals since merged says nothing new.
-    new = new.drop(pair_up(new[new.duplicated(key, keep=False)], retired, columns).index)
+    key, change, new = list(KEYS[table.name]), attempt.change, as_stored(offered, table)
+    by_animal, is_implied = key == ["individual_id"], table is schema.effort and attempt.implies_effort
+    parts = [change.rows_among(table, key[0], new[key[0]]) if by_animal else change.rows(table)]
+    if attempt.superseded and by_animal:
+        parts.append(covered_rows(attempt, attempt.superseded, table)[parts[0].columns])
+    live = pd.concat(parts).drop_duplicates("id")
+    holding = Holding(attempt, table, live[live["implied"] == is_implied] if table is schema.effort else live)
     if table.name not in _REPEATABLE:
-        new = _one_row_each(attempt, table, new, key)
-    change = attempt.change
-    old = change.rows_among(table, key[0], new[key[0]]) if by_animal else change.rows(table)
-    old = old[~old["id"].isin(taken) & (old["added_in"] < change.number)]
-    if table is schema.effort:
-        new, old = _settle_implied_effort(attempt, new, old)
-    same = pair_up(new, old, [*columns, "attributes"])
-    if not superseded:
-        attempt.recognise_by_overlap(table, old.loc[same], len(new))
-    rest, others = new.drop(same.index), old.drop(same.to_numpy())
+        new = _one_row_each(attempt, table, _without_merged(holding, new, key), key)
+    if attempt.superseded:
+        added = supersede_rows(holding, new)
+    elif is_implied:
+        # What histories imply about a season only adds up.
+        added = new.drop(
+            holding.take(new, holding.repeated(new), pd.Series([], dtype=int), holding.own_holds(())).index
+        )
+    else:
+        added = _add_to(holding, new, key)
+    change.add(table, added)
+    if not is_implied:
+        preview(attempt, "added", added)
+        attempt.counts[f"{table.name}_added"] += len(added)
+    if by_animal:
+        attempt.touched.append(added["individual_id"])
+
+
+def _without_merged(holding: Holding, new: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """A file that still lists two animals since merged says nothing new in the row of the one that went."""
+    twice = new[new.duplicated(key, keep=False)]
+    gone = holding.repeated(twice, holding.ledger.claims.removed())
+    return new.drop(gone.index[~twice.loc[gone.index].duplicated(key)])
+
+
+def _add_to(holding: Holding, new: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """Gives the rows that stand for no stored record."""
+    attempt, table, old = holding.attempt, holding.table, holding.stored
+    removed = holding.ledger.claims.removed(old.index)
+    same = holding.repeated(new, old.index.difference(pd.Index(removed)))
+    if len(removed):
+        # Where a key has a live record, that is the one that the row speaks of.
+        free = new.drop(same.index)
+        taken: Any = pair_up(free, old.drop(removed), key).index if table.name not in _REPEATABLE else []
+        same = pd.concat([same, holding.repeated(free.drop(taken), removed)])
+    attempt.recognise_by_overlap(table, holding.as_stored_now(new, same), len(new))
+    rest, others = new.drop(same.index), old.drop([*same, *removed])
     if table.name in _REPEATABLE and attempt.keep_both:
         others = others.iloc[:0]
     if table is schema.counts:
@@ -52,42 +74,26 @@ def store_facts(attempt: Attempt, table: sa.Table, offered: pd.DataFrame) -> Non
         ours, theirs = (rows.assign(method=_methods(rows)) for rows in (rest, others))
         pairs = pair_up(ours, theirs, [*key, "method"])
         unsaid = others.drop(pairs.to_numpy()).loc[lambda rows: _methods(rows) == ""]
-        reissued = unsaid[origins(unsaid).isin(attempt.reissued | attempt.same_name)]
+        reissued = unsaid[unsaid.index.isin(holding.held_by(attempt.own_sources))]
         pairs = pd.concat([pairs, pair_up(rest.drop(pairs.index), reissued, key)])
+        repeated, unpaired = old.loc[pd.concat([same, pairs])], others.drop(pairs.to_numpy())
+        suspect_copies(
+            attempt, table, [*key[:2], "count"], rest.drop(pairs.index), unpaired, repeated, may_replace=False
+        )
     else:
         pairs = pair_up(rest, others, key)
-    unknown = rest.drop(pairs.index)
-    dropped = pair_up(unknown, retired, columns)
-    added = unknown.drop(dropped.index)
-    if table is schema.counts:
-        repeated = old.loc[pd.concat([same, pairs])]
-        suspect_copies(
-            attempt,
-            table,
-            [*key[:2], "count"],
-            added,
-            others.drop(pairs.to_numpy()),
-            repeated,
-            may_replace=False,
-        )
-    if superseded and by_cell:
-        amended = supersede_facts(attempt, superseded, table, key, rest.loc[pairs.index], old.loc[pairs])
-    else:
-        amended = revise_cells(attempt, table, rest.loc[pairs.index], old.loc[pairs], key, retired)
-        # A file that only fills in another's rows does not answer for them.
-        attempt.repeat(old.loc[pairs][origins(old.loc[pairs]).isin(attempt.same_name)])
-    attempt.repeat(old.loc[same])
-    change.add(table, added)
-    attempt.counts["corrected_since"] += len(dropped)
-    if not is_implied:
-        preview(attempt, "added", added)
-        attempt.counts[f"{table.name}_added"] += len(added)
-        attempt.counts[f"{table.name}_matched"] += len(same) + len(pairs) - amended
-        attempt.counts[f"{table.name}_updated"] += amended
-    if by_animal:
-        attempt.touched.append(rest["individual_id"])
-    if not superseded and not is_implied and table.name == tables_of(attempt.batch.layout)[0]:
-        _warn_of_dropped_rows(attempt, table, old.loc[pd.concat([same, pairs])])
+    if (
+        "birth" in new
+        and (
+            new["birth"][pairs.index].to_numpy(dtype=str, na_value="")
+            > old["death"][pairs].to_numpy(dtype=str, na_value="~")
+        ).any()
+    ):
+        attempt.advice.add(f"The file has an animal born after the death of the one with its id.{REUSED_TAG}")
+    known = pd.concat([same, pairs])
+    if table.name == tables_of(attempt.batch.layout)[0]:
+        _warn_of_dropped_rows(holding, old.loc[known])
+    return new.drop(holding.take(new, same, pairs, holding.own_holds(known)).index)
 
 
 def _methods(counts: pd.DataFrame) -> "pd.Series[str]":
@@ -97,18 +103,14 @@ def _methods(counts: pd.DataFrame) -> "pd.Series[str]":
     return method.astype("str").fillna("").str.casefold()
 
 
-def _warn_of_dropped_rows(attempt: Attempt, table: sa.Table, repeated: pd.DataFrame) -> None:
+def _warn_of_dropped_rows(holding: Holding, repeated: pd.DataFrame) -> None:
     """An animal that has been deleted from its list, or whose id was corrected, would live on in a census."""
-    issues = attempt.reissued | (attempt.same_name & set(origins(repeated)))
+    attempt, claims = holding.attempt, holding.ledger.claims
+    issues = attempt.reissued | (attempt.same_name & set(claims.holders(repeated.index)["source"]))
     if not (issues := issues - attempt.same_bytes) or attempt.keep_both or attempt.batch.has_unnamed:
         return
-    change = attempt.change
-    origin = sa.func.coalesce(table.c.source_revision, table.c.added_in)
-    rows = change.rows(
-        table,
-        is_among(change.connection, origin, issues),
-        ~is_among(change.connection, table.c.id, repeated["id"]),
-    )
+    rows = holding.ledger.versions(holding.held_by(issues).difference(repeated.index))
+    rows = rows[rows["retired_in"].isna()]
     rows = attempt.of_these_files(rows, repeated)
     if "individual_id" not in rows:
         attempt.warn_of_vanished(rows)
@@ -152,87 +154,3 @@ def _one_row_each(attempt: Attempt, table: sa.Table, new: pd.DataFrame, key: lis
         f"{len(repeated)} rows repeat the same {attempt.header(key[0])} and are joined into {len(joined)}."
     )
     return pd.concat([new.drop(repeated.index), joined]).sort_values("source_row", ignore_index=True)
-
-
-def _settle_implied_effort(
-    attempt: Attempt, new: pd.DataFrame, old: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """What histories imply about a season only adds up, unless the same file is read another way."""
-    if not new["implied"].any():
-        return new, old
-    outdated = old.drop(pair_up(new, old, ["season", "surveyed", "implied", "occasions"]).to_numpy())
-    if attempt.replace:
-        attempt.change.retire(schema.effort, outdated.loc[origins(outdated).isin(attempt.same_bytes), "id"])
-    return new, old.drop(outdated.index)
-
-
-def revise_cells(
-    attempt: Attempt,
-    table: sa.Table,
-    new: pd.DataFrame,
-    old: pd.DataFrame,
-    key: list[str],
-    corrected: pd.DataFrame,
-) -> int:
-    """Bring stored rows up to date with the file's rows, pair by pair. Returns how many changed.
-
-    Filling a blank needs no flag. A contradiction is a difference, and is applied only with --replace.
-    """
-    if new.empty:
-        return 0
-    old = old.set_axis(new.index)
-    columns = content_columns(table)
-    offered, stored = cells.spread(new, columns).align(cells.spread(old, columns), axis=1)
-    if "birth" in columns and (new["birth"] > old["death"]).any():
-        attempt.advice.add(f"The file has an animal born after the death of the one with its id.{REUSED_TAG}")
-    reissue = origins(old).isin(attempt.reissued | attempt.same_name)
-    result, changed = stored.astype(object), pd.Series(False, index=new.index)
-    for name in offered.columns.drop(key):
-        adds, contradicts = cells.compare(offered[name], stored[name])
-        if name in attempt.batch.headers or name.removesuffix("_id") in attempt.batch.headers:
-            blanked = reissue & offered[name].isna() & stored[name].notna()
-            contradicts |= _first_told_by_this_file(attempt, table, old[blanked], key, name).reindex(
-                new.index, fill_value=False
-            )
-        if name in columns and len(corrected):
-            known = new[[*key, name]].reset_index().merge(corrected[[*key, name]])["index"]
-            kept = new.index.isin(known) & (adds | contradicts)
-            attempt.counts["corrected_since"] += int(kept.sum())
-            adds, contradicts = adds & ~kept, contradicts & ~kept
-        if name.startswith(cells.ATTRIBUTE):
-            # Another file's column of the same name, such as notes, is simply the newer word.
-            adds, contradicts = adds | (contradicts & ~reissue), contradicts & reissue
-        attempt.differ(
-            new["source_row"][contradicts],
-            name,
-            offered[name][contradicts],
-            old[contradicts],
-            stored[name][contradicts],
-        )
-        taken = adds | contradicts
-        result[name] = offered[name].astype(object).where(taken, result[name])
-        changed |= taken
-    if "dead" in columns:
-        erased = stored["death"].notna() & result["death"].isna()
-        result["dead"] = result["dead"].mask(erased, offered["dead"])
-    attempt.change.retire(table, old["id"][changed])
-    attempt.change.add(
-        table, as_stored(cells.gather(result.assign(source_row=new["source_row"])[changed]), table)
-    )
-    return int(changed.sum())
-
-
-def _first_told_by_this_file(
-    attempt: Attempt, table: sa.Table, rows: pd.DataFrame, key: list[str], name: str
-) -> "pd.Series[Any]":
-    """A blank erases a value only if an earlier issue of the same file gave it."""
-    if rows.empty:
-        return pd.Series([], dtype=bool)
-    connection = attempt.change.connection
-    query = table.select().where(
-        table.c.population_id == attempt.change.population_id,
-        is_among(connection, table.c[key[0]], rows[key[0]].dropna()),
-    )
-    versions = read_frame(connection, query.order_by(table.c.id)).drop_duplicates([*key, name])
-    first = rows[[*key, name]].merge(versions, how="left")["added_in"]
-    return first.isin(attempt.reissued | attempt.same_name).set_axis(rows.index)

@@ -10,9 +10,12 @@ import sqlalchemy as sa
 from demogdb.formats.layouts.labels import loose_ids
 from demogdb.ingest.attempt import REUSED_TAG, Attempt, expected_rows
 from demogdb.ingest.departed import without_departed
+from demogdb.ingest.lineage import tables_of
 from demogdb.ingest.merging import join_animals
+from demogdb.ingest.returning import as_exported
 from demogdb.ingest.superseding import covered_rows, withdraw_marks
 from demogdb.ingest.unnamed import name_the_unnamed
+from demogdb.store.claims import HOLDS, record_of
 from demogdb.store.frames import is_among
 from demogdb.store.history import origins
 from demogdb.store.labels import animals_by_label, ids_of
@@ -61,6 +64,13 @@ def identify(attempt: Attempt, records: dict[str, pd.DataFrame]) -> tuple[dict[s
     listed = own if listing is None else listing.assign(individual_id=_numbers(listing["id"], animals))
     attempt.rows_of_animals = listed.drop_duplicates("individual_id").set_index("individual_id")["row"]
     _refuse_repeats(attempt, own)
+    if "life_records" in tables_of(attempt.batch.layout) or "content" in individuals:
+        _hold_marks(
+            attempt,
+            attempt.change.rows_among(
+                marks, "individual_id", np.intersect1d(known, own["individual_id"]), marks.c.kind == "id"
+            ),
+        )
     for kind in ("tag", "name"):
         if kind in own:
             _add_marks(attempt, own, kind)
@@ -135,14 +145,14 @@ def _join_the_retagged(attempt: Attempt, known: pd.DataFrame) -> None:
     first = known.groupby("id")[["animal", "tag"]].transform("first")
     later, leaving = known["id"].duplicated(), []
     if old := attempt.superseded:
-        covered = covered_rows(attempt, old, sightings)
-        leaving = covered["id"][old.holders(covered).isna()].tolist()
+        leaving = covered_rows(attempt, old, sightings)["id"].tolist()
     for pair in zip(
         first["animal"][later], known["animal"][later], first["tag"][later], known["tag"][later], strict=True
     ):
         attempt.warnings += join_animals(
             attempt.change, int(pair[0]), int(pair[1]), pair[2], pair[3], leaving
         )
+        attempt.change.details.setdefault("merges", []).append([int(pair[0]), int(pair[1])])
     attempt.counts["animals_merged"] += int(later.sum())
 
 
@@ -243,7 +253,23 @@ def _add_marks(attempt: Attempt, own: pd.DataFrame, kind: str) -> None:
             attempt.refuse(row, "tag", f"'{tag}' would be on both {sharing[tag]}. {_SHARED_TAG}")
         offered = offered[~shared]
     new = offered.merge(stored, how="left", indicator=True).query("_merge == 'left_only'")
-    attempt.change.add(marks, new[["individual_id", "label"]].assign(kind=kind, source_row=new["row"]))
+    ledger, old, keys = attempt.ledger(marks), attempt.superseded, ["individual_id", "label"]
+    _hold_marks(
+        attempt,
+        attempt.change.rows_among(marks, "label", stored["label"], marks.c.kind == kind).merge(offered[keys]),
+    )
+    # A mark that was deleted by hand, or has gone since this export was made, does not come back.
+    gone = [ledger.versions(ledger.claims.holders(ledger.claims.removed())["record"].unique())]
+    gone += [as_exported(attempt, marks, old.as_of)] if old and old.as_of else []
+    new = new[~pd.MultiIndex.from_frame(new[keys]).isin(pd.MultiIndex.from_frame(pd.concat(gone)[keys]))]
+    attempt.change.add(marks, new[keys].assign(kind=kind, source_row=new["row"]))
+
+
+def _hold_marks(attempt: Attempt, own: pd.DataFrame) -> None:
+    if not (attempt.superseded and attempt.superseded.as_of):
+        own = own[own["id"] <= attempt.highest[marks]]
+        rows = own["individual_id"].map(attempt.rows_of_animals).fillna(1)
+        attempt.ledger(marks).write(HOLDS, record_of(own), part=attempt.parts_of(rows))
 
 
 def _with_mothers(attempt: Attempt, kind: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:

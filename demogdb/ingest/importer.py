@@ -18,12 +18,14 @@ from demogdb.ingest.doubts import store_doubts
 from demogdb.ingest.events import new_events
 from demogdb.ingest.facts import KEYS, store_facts
 from demogdb.ingest.identity import identify
-from demogdb.ingest.lineage import packed, superseded_by, tables_of
+from demogdb.ingest.lineage import superseded_by, tables_of
 from demogdb.ingest.preview import preview
-from demogdb.store import schema
+from demogdb.ingest.returning import apply_edits, as_exported
+from demogdb.store import claims, schema
 from demogdb.store.connection import Store
+from demogdb.store.frames import read_frame
 from demogdb.store.labels import PUBLIC_NAMES
-from demogdb.store.revisions import Change, revise
+from demogdb.store.revisions import Change, highest_id, revise
 
 _ALWAYS_COUNTED = ("rows", "refused", "animals_added")
 
@@ -123,9 +125,8 @@ def import_batch(
             "counts": counts,
             "options": options,
             "reissues": sorted({*attempt.reissued, *superseded}),
-            "repeats": packed(attempt.repeated),
             "supersedes": superseded,
-        }
+        } | ({"as_of": old.as_of} if old and old.as_of else {})
         change.discarded = policy.dry_run
         if not policy.dry_run:
             before_commit(refused)
@@ -198,7 +199,7 @@ def _until_clean(
     other_animals: set[int] = set()
     while True:
         savepoint = change.connection.begin_nested()
-        change.added, change.retired = Counter(), Counter()
+        change.added, change.retired, change.details = Counter(), Counter(), {}
         left_out = {problem.row for problem in refused if problem.row is not None}
         attempt = Attempt(change, batch, policy.replace, policy.keep_both, left_out, other_animals, options)
         _to_supersede(attempt, policy)
@@ -225,7 +226,7 @@ def _until_clean(
 
 def _advice(attempt: Attempt, refused: list[Problem], policy: Policy) -> str:
     advice = [*filter(None, [attempt.batch.advice]), *attempt.advice]
-    if attempt.differences and not policy.replace:
+    if attempt.differences and not policy.replace and not (attempt.superseded and attempt.superseded.as_of):
         advice.append(
             "If the file corrects the database, add --replace. "
             "If these are other records that only look alike, "
@@ -241,6 +242,7 @@ def _advice(attempt: Attempt, refused: list[Problem], policy: Policy) -> str:
 def _store(attempt: Attempt) -> None:
     change, batch = attempt.change, attempt.batch
     records = batch.records
+    attempt.highest = {table: highest_id(change.connection, table) for table in claims.CLAIMED}
     if attempt.left_out:
         records = {
             name: frame[~frame["row"].isin(attempt.left_out) | frame.get("implied", False)]
@@ -257,12 +259,12 @@ def _store(attempt: Attempt) -> None:
     if old:
         main = next(table for table in reversed(frames) if table is not schema.effort or len(frames) == 1)
         superseding.choose_files_by_content(attempt, old, main, frames[main])
-    for table, frame in frames.items():
+    for table, offered in frames.items():
+        frame = apply_edits(attempt, table, offered, old.as_of) if old and old.as_of else offered
         if table.name in KEYS:
             store_facts(attempt, table, frame)
             continue
-        frame, taken = superseding.supersede_rows(attempt, old, table, frame) if old else (frame, ())
-        added = pending[table.name] = new_events(attempt, table, frame, known_animals, taken)
+        added = pending[table.name] = new_events(attempt, table, frame, known_animals)
         attempt.touched += [added[column] for column in table.info["animals"] if column in added]
         preview(attempt, "added", added)
     if old:
@@ -281,6 +283,28 @@ def _store(attempt: Attempt) -> None:
         # In the order of the index, so that writing it never has to seek.
         change.add(table, frame.sort_values(table.info["animals"][0], kind="stable"))
         attempt.counts[f"{name}_added"] += len(frame)
+    _hold_what_was_added(attempt)
+
+
+def _hold_what_was_added(attempt: Attempt) -> None:
+    """A file that adds nothing is a source too, unless it only copies another, or all the records."""
+    change = attempt.change
+    for table in (table for table in claims.CLAIMED if table.name in change.added):
+        new = (table.c.id > attempt.highest[table]) & table.c.first_id.is_(None)
+        if len(attempt.batch.parts) > 1:
+            rows = read_frame(change.connection, sa.select(table.c.id, table.c.source_row).where(new))
+            claims.write(
+                change, table, claims.HOLDS, rows["id"], part=attempt.parts_of(rows["source_row"].fillna(1))
+            )
+        else:
+            claims.hold_all(change, table, new)
+    for table in attempt.fresh if not change.kept else ():
+        held = np.concatenate(attempt.held[table])
+        holders = attempt.ledger(table).claims.holders().loc[lambda rows: rows["source"] != change.number]
+        whole = holders["record"].isin(held).groupby(holders["source"]).agg(["all", "size"])
+        copied = (whole["all"] & (whole["size"] == len(held))).any() or change.count(table) <= len(held)
+        if attempt.superseded or not copied:
+            change.details["holds"] = True
 
 
 def _by_table(attempt: Attempt, records: dict[str, pd.DataFrame], known: Any) -> dict[sa.Table, pd.DataFrame]:
@@ -293,7 +317,8 @@ def _by_table(attempt: Attempt, records: dict[str, pd.DataFrame], known: Any) ->
             frames[schema.life_records] = lives[details]
         elif attempt.superseded and attempt.superseded.spanned:
             # An export lists the animals that are known only from sightings too.
-            described = attempt.change.rows(schema.life_records)["individual_id"]
+            as_of = attempt.superseded.as_of or attempt.change.number
+            described = as_exported(attempt, schema.life_records, as_of)["individual_id"]
             frames[schema.life_records] = lives[
                 details | ~lives["individual_id"].isin(np.setdiff1d(known, described))
             ]

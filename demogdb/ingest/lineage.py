@@ -1,23 +1,15 @@
-"""Which stored rows an import stands behind, so that a corrected file can take its place.
-
-An import adds some rows and only repeats others. Its summary keeps the second kind under `repeats`, as the
-import and the source row that they lead back to, which no later edit, merge or undo changes.
-"""
+"""Which earlier imports a file takes the place of."""
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from demogdb.common.result import Bools
-from demogdb.common.spans import format_numbers
 from demogdb.errors import DemogdbError, UsageError
 from demogdb.formats.batch import Batch
-from demogdb.store.history import origins, parts_of
 
 _HISTORY_TABLES = ("life_records", "sightings", "effort")
 _TABLES = {
@@ -35,29 +27,6 @@ def tables_of(layout: str) -> tuple[str, ...]:
     return _TABLES.get(layout, (layout,))
 
 
-def packed(repeated: Sequence[pd.DataFrame]) -> dict[str, str]:
-    if not repeated:
-        return {}
-    rows = pd.concat(repeated).dropna().astype(np.int64).drop_duplicates()
-    return {str(origin): format_numbers(own) for origin, own in rows.groupby("origin")["source_row"]}
-
-
-def _spans(text: str) -> Any:
-    return np.array([(a, b or a) for a, b in re.findall(r"(\d+)(?:-(\d+))?", text)], dtype=np.int64)
-
-
-def _repeated_by(rows: pd.DataFrame, summaries: Iterable[dict[str, Any]]) -> Bools:
-    found, origin = np.zeros(len(rows), dtype=bool), origins(rows).to_numpy()
-    numbers = rows["source_row"].to_numpy()
-    for summary in summaries:
-        for source, text in summary.get("repeats", {}).items():
-            if (own := origin == int(source)).any():
-                spans = _spans(text)
-                at = np.searchsorted(spans[:, 0], numbers[own], side="right") - 1
-                found[own] |= (at >= 0) & (numbers[own] <= spans[at, 1])
-    return found
-
-
 def file_keys(revisions: pd.DataFrame, number: int) -> dict[int, tuple[str, str]]:
     """The name and sheet of each of an import's files, by the row that it starts after."""
     parts = revisions["parts"][number]
@@ -71,7 +40,7 @@ def file_keys(revisions: pd.DataFrame, number: int) -> dict[int, tuple[str, str]
 class Superseded:
     """named: the revisions whose place is taken. earlier: those that they were new issues of.
 
-    spanned: they were given as a span, as for an export, so the corrections among them are superseded too.
+    spanned: they were given as a span. as_of: the file is an export of that revision.
     only: where some files of an import are superseded, the revision and first row of each of those.
     """
 
@@ -81,30 +50,20 @@ class Superseded:
     spanned: bool
     earlier: set[int] = field(default_factory=set)
     only: set[tuple[int, int]] | None = None
+    as_of: int | None = None
 
     @property
     def lineage(self) -> set[int]:
         return self.named | self.earlier
 
-    def covers(self, rows: pd.DataFrame) -> Bools:
-        origin = origins(rows)
-        repeated = _repeated_by(rows, (self.summaries[n] for n in self.named if n in self.summaries))
-        own = origin.isin(self.named).to_numpy() | (origin.isin(self.earlier).to_numpy() & repeated)
-        if self.spanned:
-            # The rows of an animal that was moved here lead back to another population's imports.
-            own = own | rows["added_in"].isin(self.named).to_numpy()
-        if self.only is None:
-            return own
-        files = pd.MultiIndex.from_arrays([origin, parts_of(rows, self.revisions)["rows_before"]])
-        return own & files.isin(self.only)
-
-    def holders(self, rows: pd.DataFrame) -> "pd.Series[Any]":
-        """For each row, another import that repeated it and is not itself superseded; else NaN."""
-        gone = self.lineage.union(*(summary.get("supersedes", []) for summary in self.summaries.values()))
-        holder = pd.Series(np.nan, index=rows.index)
-        for number in self.summaries.keys() - gone:
-            holder[_repeated_by(rows, [self.summaries[number]])] = number
-        return holder
+    def among(self, holders: pd.DataFrame) -> pd.DataFrame:
+        """An earlier issue gives up only what the later one took over from it."""
+        named = holders["source"].isin(self.named)
+        own = named | (
+            holders["source"].isin(self.earlier) & holders["record"].isin(holders["record"][named])
+        )
+        files = pd.MultiIndex.from_frame(holders[["source", "part"]])
+        return holders[own if self.only is None else own & files.isin(self.only)]
 
     def files(self) -> dict[tuple[int, int], tuple[str, str]]:
         imports = self.lineage & self.summaries.keys()
@@ -123,7 +82,7 @@ def superseded_by(
     summaries = {
         int(number): json.loads(text) for number, text in zip(imports.index, imports["summary"], strict=True)
     }
-    named, spanned = set(), False
+    named, spanned, as_of = set(), False, None
     for entry in (part.strip() for text in wanted for part in text.split(",")):
         if not (match := re.fullmatch(r"all|([0-9]{1,9})(?:-([0-9]{1,9}))?", entry)):
             raise UsageError(f"--supersede takes a revision's number, FIRST-LAST or all, not '{entry}'.")
@@ -131,24 +90,34 @@ def superseded_by(
             named.add(_an_import(int(match[1]), batch, revisions, imports))
         else:
             first, last = int(match[1] or 0), int(match[2] or revisions.index.max())
-            if not (within := {int(n) for n in in_force.index if first <= n <= last}):
+            # The revision that is being made is the last, and says whose population this is.
+            own = revisions[["population_id", "other_population_id"]].eq(revisions["population_id"].iloc[-1])
+            if not (within := {int(n) for n in revisions.index[own.any(axis=1)][:-1] if first <= n <= last}):
                 raise DemogdbError(
                     f"This population has no revision in {entry}. See `demogdb revisions list`."
                 )
-            named, spanned = named | within, True
-    # Whoever names an import that has been superseded means the file, and so its latest issue. But a span
-    # is what an export held, and later corrections are not in it.
+            if first <= 1 and batch.layout not in ("histories", "inp"):
+                as_of = max(within)
+            else:
+                named |= within & summaries.keys()
+            spanned = True
+    if as_of is not None:
+        # The same export may have come back before, with rows added.
+        names = {(part.file_name, part.sheet or "") for part in batch.parts}
+        again = (n for n, summary in summaries.items() if summary.get("as_of") == as_of)
+        named |= {
+            n
+            for n in again
+            if names & set(file_keys(revisions, n).values()) and batch.file_name != "DataFrame"
+        }
+    # Whoever names an import that has been superseded means the file, and so its latest issue.
     for number, summary in summaries.items():
         if not spanned and named & set(summary.get("supersedes", [])):
             named.add(number)
-    found = Superseded(revisions, summaries, named, spanned)
-    for number in sorted(summaries, reverse=True):
+    found = Superseded(revisions, summaries, named, spanned, as_of=as_of)
+    for number in sorted(summaries, reverse=True) if as_of is None else ():
         if number in found.lineage:
             found.earlier |= _earlier_issues(number, summaries, revisions) - named
-    for number in named & summaries.keys():
-        if "repeats" not in summaries[number]:
-            # Release 1.0.0 did not note what an import repeated: its earlier issues will do.
-            found.named = found.named | _earlier_issues(number, summaries, revisions)
     return found
 
 
@@ -169,14 +138,10 @@ def _an_import(number: int, batch: Batch, revisions: pd.DataFrame, imports: pd.D
 
 
 def _earlier_issues(number: int, summaries: dict[int, dict[str, Any]], revisions: pd.DataFrame) -> set[int]:
-    """Those that it superseded, or repeated under the same name, or repeated the greater part of."""
-    summary = summaries[number]
-    found = set(summary.get("supersedes", []))
+    """Those of the same name. Any other file is a source of its own, however much the two share."""
     names = set(file_keys(revisions, number).values())
-    for other in {*summary.get("reissues", []), *map(int, summary.get("repeats", {}))} & summaries.keys():
-        spans = _spans(summary.get("repeats", {}).get(str(other), "")).reshape(-1, 2)
-        repeated = int((spans[:, 1] - spans[:, 0] + 1).sum())
-        size = summaries[other].get("counts", {}).get("rows", 1)
-        if 2 * repeated >= size or names & set(file_keys(revisions, other).values()):
-            found.add(other)
-    return found
+    earlier = {
+        other for other in summaries if other < number and names & set(file_keys(revisions, other).values())
+    }
+    # A table from Python has no name to go by.
+    return earlier & set(summaries[number].get("reissues", [])) if ("DataFrame", "") in names else earlier

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from demogdb.errors import DemogdbError
 from demogdb.ingest import cells
-from demogdb.ingest.attempt import as_stored, content_columns
+from demogdb.ingest.cells import as_stored, content_columns
 from demogdb.store import schema
 from demogdb.store.integrity import ANIMAL_COLUMNS
 from demogdb.store.labels import PUBLIC_NAMES

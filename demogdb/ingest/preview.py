@@ -49,9 +49,8 @@ def tell_changes(attempt: Attempt, new: pd.DataFrame, stored: pd.DataFrame, colu
     attempt.bereft |= _animals_in(stored)
 
 
-def withdraw(attempt: Attempt, table: sa.Table, stored: pd.DataFrame) -> None:
-    """Retire rows that a superseded file had, and that this one does not."""
-    attempt.change.retire(table, stored["id"])
+def tell_retired(attempt: Attempt, table: sa.Table, stored: pd.DataFrame) -> None:
+    """Of rows that a superseded file had, and that this one does not."""
     attempt.bereft |= _animals_in(stored)
     if table in (schema.life_records, schema.specimens):
         attempt.unlisted |= set(stored["individual_id"])
@@ -67,6 +66,18 @@ def preview(
     if attempt.superseded is None or rows.empty:
         return
     rows = rows.head(_PREVIEWED)
+    if change == "retired":
+        sources = list(sources_of(rows, attempt.revisions))
+    else:
+        numbers = rows["source_row"] if file_rows is None else file_rows[:_PREVIEWED]
+        sources = [f"row {attempt.batch.place(row)}" for row in numbers]
+    attempt.changes += [
+        {"change": change, "record": record, "source": source}
+        for record, source in zip(described(attempt, rows) + detail, sources, strict=True)
+    ]
+
+
+def described(attempt: Attempt, rows: pd.DataFrame) -> "pd.Series[Any]":
     told = pd.Series("", index=rows.index, dtype=object)
     if "label" in rows:
         told += (
@@ -80,15 +91,7 @@ def preview(
         words = pd.Series(attempt.shown(name, rows[name]), index=rows.index).str[1:-1]
         label = "" if name in ("individual_id", "date", "status") else f"{PUBLIC_NAMES.get(name, name)} "
         told += (f", {label}" + words).where(rows[name].notna(), "")
-    if change == "retired":
-        sources = list(sources_of(rows, attempt.revisions))
-    else:
-        numbers = rows["source_row"] if file_rows is None else file_rows[:_PREVIEWED]
-        sources = [f"row {attempt.batch.place(row)}" for row in numbers]
-    attempt.changes += [
-        {"change": change, "record": record, "source": source}
-        for record, source in zip(told.str[2:] + detail, sources, strict=True)
-    ]
+    return told.str[2:]
 
 
 def _animals_in(stored: pd.DataFrame) -> set[int]:

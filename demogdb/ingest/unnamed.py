@@ -8,8 +8,11 @@ import pandas as pd
 import sqlalchemy as sa
 
 from demogdb.errors import Problem
-from demogdb.ingest.attempt import Attempt, pair_up
+from demogdb.ingest.attempt import Attempt
+from demogdb.ingest.cells import pair_up
+from demogdb.ingest.superseding import covered_rows
 from demogdb.store import schema
+from demogdb.store.claims import record_of
 from demogdb.store.history import origins, parts_of, sources_of
 from demogdb.store.integrity import ANIMAL_COLUMNS, require_no_orphans
 from demogdb.store.schema import marks
@@ -21,9 +24,11 @@ def name_the_unnamed(attempt: Attempt, individuals: pd.DataFrame) -> "pd.Series[
     new = new.astype({"id": "str", "content": "str", "source_row": float})
     stored = attempt.change.rows(marks, marks.c.content.is_not(None))
     stored["origin"] = origins(stored)
-    old = stored[attempt.superseded.covers(stored)] if attempt.superseded else _earlier(attempt, new, stored)
+    if attempt.superseded:
+        old = stored[stored["id"].isin(covered_rows(attempt, attempt.superseded, marks)["id"])]
+    else:
+        old = _earlier(attempt, new, stored)
     same = pair_up(new, old, ["content"])
-    attempt.repeat(old.loc[same])
     fresh, gone = new.drop(same.index), old.drop(same.to_numpy())
     gone = gone[~gone["source_row"].isin(attempt.left_out)]
     if not attempt.keep_both and not attempt.superseded:
@@ -115,11 +120,17 @@ def _remove(attempt: Attempt, generated: pd.DataFrame) -> None:
     sources = attempt.reissued | set(generated["origin"])
     for table, column in ANIMAL_COLUMNS:
         rows = change.rows_among(table, column, animals)
-        change.retire(table, rows.loc[origins(rows).isin(sources) | (table is marks), "id"])
+        _withdraw(attempt, table, rows[origins(rows).isin(sources) | (table is marks)])
     implied = change.rows(schema.effort, schema.effort.c.implied)
-    change.retire(schema.effort, implied.loc[origins(implied).isin(sources - attempt.reissued), "id"])
+    _withdraw(attempt, schema.effort, implied[origins(implied).isin(sources - attempt.reissued)])
     require_no_orphans(change, animals, "The animals that this file replaces have other records")
     attempt.counts["animals_retired"] += len(animals)
+
+
+def _withdraw(attempt: Attempt, table: sa.Table, rows: pd.DataFrame) -> None:
+    ledger = attempt.ledger(table)
+    ledger.withdraw(ledger.claims.holders(record_of(rows)))
+    attempt.change.retire(table, rows["id"])
 
 
 def _new_labels(attempt: Attempt, count: int) -> list[str]:

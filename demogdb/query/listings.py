@@ -10,7 +10,8 @@ from demogdb.query.animals import ESTIMATED_BIRTH, STATUSES
 from demogdb.query.dates import record_bounds, record_seasons
 from demogdb.query.records import Records
 from demogdb.store import schema
-from demogdb.store.history import presentable
+from demogdb.store.claims import CLAIMED, Claims, standing
+from demogdb.store.history import presentable, with_holders
 from demogdb.store.labels import find_animal, with_ids
 from demogdb.store.revisions import read_revisions
 
@@ -18,15 +19,20 @@ _EVENTS = (schema.sightings, schema.births, schema.ages, schema.specimens)
 
 
 def listed(records: Records, table: sa.Table, where: Any = None) -> pd.DataFrame:
-    """A table's rows in order of time, each with its number, its resolved season and its source."""
+    """A table's rows in order of time, each with its number, resolved season, source and holders."""
     rows = records.read(table, where=where)
     if "date" in rows:
         start = records.settings.season_start
         rows = rows.assign(season=record_seasons(rows, start)).iloc[
             np.argsort(record_bounds(rows, start)[0], kind="stable")
         ]
-    revisions = read_revisions(records.connection)
-    return presentable(records.connection, records.population_id, records.revision, rows, revisions)
+    place = (records.connection, records.population_id)
+    revisions = read_revisions(records.connection, before=records.revision + 1)
+    shown = presentable(*place, records.revision, rows, revisions)
+    if table not in CLAIMED:
+        return shown
+    held = with_holders(rows, Claims(*place, table, standing(revisions, place[1])), revisions)
+    return shown.assign(**{name: held[name].array for name in ("held_by", "corrected")})
 
 
 def roll(records: Records, *, alive: bool, not_seen_since: int | None) -> pd.DataFrame:

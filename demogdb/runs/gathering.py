@@ -51,13 +51,20 @@ class Gathered:
         return self.as_json == run.input_json or self._same(run, "tables", "facts", "files", "cautions")
 
     def has_the_data_of(self, run: Run) -> bool:
-        """Whatever is now thought of them."""
-        return self._same(run, "tables", "facts", "files")
+        """Whatever is now thought of them. A later release may have gathered further tables or facts."""
+        now, then = json.loads(self.as_json), json.loads(run.input_json)
+        return all(_holds(now.get(part), then.get(part)) for part in ("tables", "facts", "files"))
 
     def _same(self, run: Run, *parts: str) -> bool:
         # As values, not text: a library may one day write 35.0 where it wrote 35.
         now, then = json.loads(self.as_json), json.loads(run.input_json)
         return all(now.get(part) == then.get(part) for part in parts)
+
+
+def _holds(now: Any, then: Any) -> bool:
+    if isinstance(now, dict) and isinstance(then, dict):
+        return all(name in now and _holds(now[name], stored) for name, stored in then.items())
+    return bool(now == then)
 
 
 class Snapshot:

@@ -1,6 +1,7 @@
 """What to give the system's own scheduler so that it calls `schedule run`. Nothing is installed from here."""
 
 import hashlib
+import plistlib
 import re
 import shlex
 import subprocess
@@ -20,16 +21,17 @@ class Installation:
 
 
 def installation(address: Address, target: str | None = None) -> Installation:
-    """`target` is cron, systemd or windows; by default, cron or windows to suit this machine."""
-    target = target or ("windows" if sys.platform == "win32" else "cron")
-    if target not in ("cron", "systemd", "windows"):
-        raise UsageError(f"The target is cron, systemd or windows, not '{target}'.")
+    """`target` is cron, systemd, launchd or windows; by default, the one that suits this machine."""
+    target = target or {"win32": "windows", "darwin": "launchd"}.get(sys.platform, "cron")
+    makers = {"cron": _cron, "systemd": _systemd, "launchd": _launchd, "windows": _windows}
+    if target not in makers:
+        raise UsageError(f"The target is cron, systemd, launchd or windows, not '{target}'.")
     # -P keeps a folder named demogdb, wherever the job starts, from being taken for the package.
     command = [sys.executable, "-P", "-m", "demogdb", "--db", str(address), "schedule", "run", "--quiet"]
     if not all(word.isprintable() for word in command):
         raise UsageError("The path of the database or of Python holds a line break or the like. Rename it.")
     name = f"demogdb-{hashlib.sha256(str(address).encode()).hexdigest()[:8]}"
-    made = {"cron": _cron, "systemd": _systemd, "windows": _windows}[target](command, name)
+    made = makers[target](command, name)
     if address.path is None:
         file = "%APPDATA%\\postgresql\\pgpass.conf" if target == "windows" else "~/.pgpass"
         made.advice.append(f"No database password is printed. If the server needs one, put it in {file}.")
@@ -73,6 +75,19 @@ WantedBy=timers.target"""
         "For mail, set the DEMOGDB_SMTP_ variables in ~/.config/demogdb/environment, readable only by you.",
     ]
     return Installation(text, advice)
+
+
+def _launchd(command: list[str], name: str) -> Installation:
+    # Unlike cron, launchd runs a job of the calendar that fell due while the Mac slept, once it wakes.
+    times = [{"Minute": minute} for minute in range(0, 60, _MINUTES)]
+    job = {"Label": name, "ProgramArguments": command, "StartCalendarInterval": times, "RunAtLoad": True}
+    file = f"~/Library/LaunchAgents/{name}.plist"
+    advice = [
+        f"Save this as {file}, then run `launchctl bootstrap gui/$(id -u) {file}`.",
+        "For mail, add the DEMOGDB_SMTP_ variables to it under EnvironmentVariables, and make it readable "
+        "only by you.",
+    ]
+    return Installation(plistlib.dumps(job).decode().rstrip(), advice)
 
 
 def _windows(command: list[str], name: str) -> Installation:

@@ -19,6 +19,8 @@ from demogdb.store.schedules import Attempt, Schedule
 _ADDRESS = re.compile(r"[\w'+&=%-]+(\.[\w'+&=%-]+)*@[a-z0-9-]+(\.[a-z0-9-]+)*", re.ASCII | re.IGNORECASE)
 _PORTS = {"starttls": 587, "implicit": 465}
 _ABOUT_LOGIN = (530, 534, 535, 538)
+# In reply to a recipient, this means only `not now` (RFC 5321, 4.5.3.1.10).
+_TOO_MANY_RECIPIENTS = 552
 _TIMEOUT_SECONDS = 60
 _LARGEST_ATTACHMENT = 7_000_000
 
@@ -33,11 +35,12 @@ def checked_address(text: str) -> str:
 class Refusal:
     code: int
     reply: str
+    is_for_now: bool = False
 
     @property
     def is_permanent(self) -> bool:
         """RFC 5321 says not to repeat the request. Those about logging in are mended by settings."""
-        return self.code >= 500 and self.code not in _ABOUT_LOGIN
+        return self.code >= 500 and self.code not in _ABOUT_LOGIN and not self.is_for_now
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class MailServer:
 
     def send(self, message: EmailMessage, recipients: list[str]) -> dict[str, Refusal]:
         """Returns the server's reason for each recipient that it refused. The others have been sent it."""
+        of_recipients = True
         try:
             with closing(self._connect()) as server:
                 refused = self._hand_over(server, message, recipients)
@@ -84,14 +88,17 @@ class MailServer:
         except smtplib.SMTPRecipientsRefused as error:
             # A server that hangs up part-way has not named them all, and has sent to none.
             refused = dict.fromkeys(recipients, (421, b"The server hung up")) | error.recipients
-        except (smtplib.SMTPDataError, smtplib.SMTPSenderRefused) as error:
-            said = error.smtp_error
+        except smtplib.SMTPDataError as error:
+            said, of_recipients = error.smtp_error, False
             refused = dict.fromkeys(
                 recipients, (error.smtp_code, said.encode() if isinstance(said, str) else said)
             )
         except (OSError, UnicodeError) as error:
             raise DemogdbError(f"The mail server {self.host}:{self.port} {self._explain(error)}") from None
-        return {address: Refusal(reply[0], self._reply(*reply)) for address, reply in refused.items()}
+        return {
+            address: Refusal(code, self._reply(code, words), of_recipients and code == _TOO_MANY_RECIPIENTS)
+            for address, (code, words) in refused.items()
+        }
 
     def _connect(self) -> smtplib.SMTP:
         if self.tls == "implicit":
@@ -118,6 +125,14 @@ class MailServer:
             )
         if isinstance(error, smtplib.SMTPAuthenticationError):
             return "refused the login. Check DEMOGDB_SMTP_USER and DEMOGDB_SMTP_PASSWORD."
+        if isinstance(error, smtplib.SMTPSenderRefused):
+            reply = self._reply(error.smtp_code, error.smtp_error)
+            setting = (
+                "DEMOGDB_SMTP_USER and DEMOGDB_SMTP_PASSWORD"
+                if error.smtp_code in _ABOUT_LOGIN
+                else "DEMOGDB_SMTP_FROM"
+            )
+            return f"refused the sender {self.sender} ({reply}). Check {setting}."
         if isinstance(error, smtplib.SMTPResponseException):
             return f"refused the message ({self._reply(error.smtp_code, error.smtp_error)})."
         return f"cannot be used ({error}). Check DEMOGDB_SMTP_HOST, DEMOGDB_SMTP_PORT and DEMOGDB_SMTP_TLS."

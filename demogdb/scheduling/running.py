@@ -179,6 +179,7 @@ class _Work:
 
     def _mail(self, attempt: Attempt, recipients: list[str]) -> None:
         server = MailServer.from_environment()
+        self.store.require_scheduler_lock()
         refused = server.send(compose(self.schedule, attempt, server.sender), recipients)
         final = {address: refusal for address, refusal in refused.items() if refusal.is_permanent}
         with self.store.writing() as connection:

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from demogdb.common.files import replacing
+from demogdb.common.files import clear_scratch, replacing
 from demogdb.errors import DemogdbError, UsageError
 from demogdb.store import migrate
 from demogdb.store.address import Address
@@ -71,6 +71,8 @@ def upgrade_database(store: Store) -> Upgraded:
     # Under the write lock, so that nothing is written between the backup and the upgrade.
     with store.changing_schema() as connection:
         before = migrate.existing_version(store, connection)
+        if path is not None:
+            clear_scratch(_backup_name(path, before))
         kept = None if path is None else backup(store, _backup_name(path, before))
         migrate.apply_migrations(connection, latest)
     return Upgraded(str(store.address), before, latest, kept)

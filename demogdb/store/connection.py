@@ -24,6 +24,7 @@ class Store:
     def __init__(self, where: str | os.PathLike[str] | None = None, *, create: bool = False) -> None:
         self.address = Address.parse(where)
         self.wait_seconds = _wait_seconds()
+        self._scheduler: Connection | None = None
         path = self.address.path
         if path is None:
             self.engine = self._postgresql_engine()
@@ -110,6 +111,7 @@ class Store:
 
     @contextmanager
     def _exclusive(self, postgresql_lock: str) -> Iterator[Connection]:
+        self.require_scheduler_lock()
         with self._connected() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -149,7 +151,25 @@ class Store:
             connection.exec_driver_sql(
                 "SET LOCAL tcp_keepalives_idle = 60; SET LOCAL tcp_keepalives_interval = 10"
             )
-            yield bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_SCHEDULER_LOCK))))
+            alone = bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_SCHEDULER_LOCK))))
+            self._scheduler = connection if alone else None
+            try:
+                yield alone
+            finally:
+                self._scheduler = None
+
+    def require_scheduler_lock(self) -> None:
+        """A scheduler whose lock has gone with its connection must stop, since another may have started."""
+        if self._scheduler is None:
+            return
+        try:
+            self._scheduler.exec_driver_sql("SELECT 1")
+        except sa.exc.SQLAlchemyError:
+            raise DemogdbError(
+                "The connection that held the scheduler's lock was cut, so this run has stopped. The "
+                "next will take up its work. If a pooler cuts idle transactions, connect the scheduler "
+                "directly."
+            ) from None
 
 
 @contextmanager

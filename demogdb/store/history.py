@@ -10,8 +10,9 @@ from sqlalchemy import Connection
 from demogdb.common.spans import format_numbers
 from demogdb.errors import DemogdbError
 from demogdb.store import schema
+from demogdb.store.claims import Claims, record_of
 from demogdb.store.frames import read_frame
-from demogdb.store.labels import with_ids
+from demogdb.store.labels import PUBLIC_NAMES, with_ids
 from demogdb.store.revisions import read_revisions
 
 _WHOLE_NUMBERS = (
@@ -58,7 +59,7 @@ def _changes(summary: dict[str, Any]) -> str:
     ]
     if summary.get("supersedes"):
         parts.insert(0, f"superseded revision {format_numbers(summary['supersedes'])}")
-    return str(summary.get("description") or "; ".join(parts))
+    return str(summary.get("description") or "; ".join(parts) or "held records that were there already")
 
 
 def origins(rows: pd.DataFrame) -> "pd.Series[int]":
@@ -94,6 +95,41 @@ def sources_of(rows: pd.DataFrame, revisions: pd.DataFrame) -> "pd.Series[str]":
     edited = maker.map(revisions["kind"]).eq("edit") & about["file_name"].notna()
     since = (" as edited in revision " + maker.astype("str")).where(edited, "")
     return (about["file_name"] + sheet + row + since).fillna(by_hand)
+
+
+def file_names(holders: pd.DataFrame, revisions: pd.DataFrame) -> "pd.Series[str]":
+    """The file of each claim, or else its revision."""
+    rows = pd.DataFrame(
+        {"source_revision": holders["source"], "added_in": 0, "source_row": holders["part"] + 1}
+    )
+    about = parts_of(rows, revisions)
+    named = about["file_name"].astype("str") + (" sheet " + about["sheet"].astype("str")).fillna("")
+    return named.fillna("revision " + holders["source"].astype("str"))
+
+
+def with_holders(rows: pd.DataFrame, claims: Claims, revisions: pd.DataFrame) -> pd.DataFrame:
+    """Stored rows with the files that they are `held_by`, and the cells that were `corrected` over them."""
+    records = record_of(rows)
+    holders = claims.holders(records)
+    names = file_names(holders.drop_duplicates(["source", "part"]), revisions)
+    each = holders[["source", "part"]].merge(
+        holders.loc[names.index, ["source", "part"]].assign(name=names), how="left"
+    )
+    each = each.assign(record=holders["record"].to_numpy()).drop_duplicates(["record", "name"])
+    several = each["record"].duplicated(keep=False)
+    held = pd.concat(
+        [each[~several].set_index("record")["name"], each[several].groupby("record")["name"].agg("; ".join)]
+    )
+    corrected = {
+        record: ", ".join(
+            f"{PUBLIC_NAMES.get(n, n).removeprefix('attributes.')} (revision {own[n][1]})" for n in own
+        )
+        for record, own in claims.corrections(records).items()
+    }
+    return rows.assign(
+        held_by=records.map(held).astype("str"),
+        corrected=records.map(pd.Series(corrected, dtype="str")).astype("str"),
+    )
 
 
 def presentable(

@@ -85,7 +85,7 @@ def read_revisions(
 
 @dataclass
 class Change:
-    """A revision being made. It is kept only if it added or retired something and was not discarded."""
+    """A revision being made. It is kept only if it changed rows or who holds them, and was not discarded."""
 
     connection: Connection
     number: int
@@ -97,10 +97,13 @@ class Change:
     retired: Counter[str] = field(default_factory=Counter)
     discarded: bool = False
     warnings: list[str] = field(default_factory=list)
+    others: list[int] = field(default_factory=list)
 
     @property
     def kept(self) -> bool:
-        return not self.discarded and bool(self.added or self.retired or "renamed" in self.details)
+        return not self.discarded and bool(
+            self.added or self.retired or {"renamed", "holds"} & set(self.details)
+        )
 
     def also_in(self, population: str, *, create: bool = False) -> "Change":
         """The same revision, at work on a second population."""
@@ -110,9 +113,13 @@ class Change:
         self.connection.execute(
             table.update().where(table.c.id == self.number).values(other_population_id=number)
         )
+        self.others.append(number)
         if is_new and create:
             self.warnings += near_names(self.connection, population, self.number)
         return replace(self, population=population, population_id=number, is_new_population=is_new)
+
+    def at(self, population_id: int) -> "Change":
+        return replace(self, population_id=population_id)
 
     def rows(self, table: sa.Table, *conditions: Any) -> pd.DataFrame:
         """Whole rows that are live now, this change included, oldest first."""
@@ -124,6 +131,10 @@ class Change:
         self, table: sa.Table, column: str, values: Iterable[Any], *conditions: Any
     ) -> pd.DataFrame:
         return self.rows(table, is_among(self.connection, table.c[column], values), *conditions)
+
+    def count(self, table: sa.Table) -> int:
+        live = (table.c.population_id == self.population_id) & table.c.retired_in.is_(None)
+        return self.connection.scalar(sa.select(sa.func.count()).select_from(table).where(live)) or 0
 
     def new_individuals(self, count: int) -> NDArray[np.int64]:
         ids = highest_id(self.connection, schema.individuals) + 1 + np.arange(count, dtype=np.int64)
@@ -157,7 +168,9 @@ def copy_of(rows: pd.DataFrame) -> pd.DataFrame:
     """Stored rows, ready to be added by another revision."""
     source = rows["source_revision"].fillna(rows["added_in"])
     bookkeeping = ["id", "population_id", "added_in", "retired_in", "restores"]
-    return rows.drop(columns=bookkeeping).assign(source_revision=source)
+    return rows.drop(columns=bookkeeping).assign(
+        source_revision=source, first_id=rows["first_id"].fillna(rows["id"])
+    )
 
 
 @contextmanager

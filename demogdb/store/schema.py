@@ -77,7 +77,18 @@ individuals = Table(
     sa.UniqueConstraint("population_id", "id"),
 )
 
-VERSIONING = ("id", "population_id", "added_in", "retired_in", "restores", "source_revision", "source_row")
+VERSIONING = (
+    "id",
+    "population_id",
+    "added_in",
+    "retired_in",
+    "restores",
+    "source_revision",
+    "source_row",
+    "first_id",
+)
+
+_LATER_FORM = sa.text("first_id IS NOT NULL")
 
 
 def _versioned(name: str, *parts: Any, animals: tuple[str, ...] = ()) -> Table:
@@ -85,6 +96,7 @@ def _versioned(name: str, *parts: Any, animals: tuple[str, ...] = ()) -> Table:
 
     restores: where an undo brought the row back, the revision that had added it.
     source_revision: the import whose file holds `source_row`, where that is not `added_in`.
+    first_id: the first row of the same record, where this is a later form of it.
     animals: the columns that refer to an individual, who must be of the row's own population.
     """
     links: list[Any] = []
@@ -106,6 +118,8 @@ def _versioned(name: str, *parts: Any, animals: tuple[str, ...] = ()) -> Table:
         Column("restores", ForeignKey("revisions.id")),
         Column("source_revision", ForeignKey("revisions.id")),
         Column("source_row", Integer),
+        Column("first_id", Integer),
+        Index(f"ix_{name}_first_id", "first_id", sqlite_where=_LATER_FORM, postgresql_where=_LATER_FORM),
         CheckConstraint("retired_in > added_in", name="retired_later"),
         *links,
         info={"animals": animals},
@@ -276,6 +290,19 @@ doubts = _versioned(
 )
 
 VERSIONED = {table.name: table for table in metadata.tables.values() if "animals" in table.info}
+
+# Who holds each record of the table `about`, and what was corrected over them. See claims.py.
+claims = Table(
+    "claims",
+    metadata,
+    _numbered(),
+    Column("population_id", ForeignKey("populations.id"), nullable=False),
+    Column("revision", ForeignKey("revisions.id"), nullable=False),
+    *[Column(name, Text, nullable=False) for name in ("about", "kind")],
+    *[Column(name, Integer, nullable=False) for name in ("first_record", "last_record", "source", "part")],
+    Column("cells", Text),
+    Index(None, "population_id", "about"),
+)
 
 import_profiles = Table(
     "import_profiles",

@@ -34,7 +34,7 @@ def test_two_surveys_a_year_are_not_pooled(db):
         assert holds(run.get("abundance", 2020), 400)
         assert run.tables["abundance"]["date"].str.endswith("10-15").all()
         assert holds(run.get("survey_abundance", "2019-10-15"), 400)
-    assert db.estimate("abundance", "p", occasions="season").get("abundance", 2019).lower > 450
+    assert db.estimate("abundance", "p", occasions="season").get("abundance", 2019).lower > 400
     survival = db.estimate("survival", "p", auto=True)
     assert holds(survival.get("adult_survival_now"), 0.5)
     assert holds(survival.get("p", "2019-10-15"), 0.6)

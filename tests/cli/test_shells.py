@@ -1,6 +1,7 @@
 """What Windows shells leave to the program, and what a terminal must not be sent."""
 
 import os
+import plistlib
 import shlex
 import sqlite3
 import sys
@@ -13,7 +14,7 @@ import pytest
 from demogdb import DemogdbError
 from demogdb.cli import main, output
 from demogdb.cli.shared import Format
-from demogdb.common.quoting import quoted
+from demogdb.common.quoting import command, quoted
 
 
 def test_arguments_reach_the_commands_unexpanded(monkeypatch):
@@ -41,6 +42,19 @@ def test_suggestions_use_quotes_that_every_shell_honours(monkeypatch):
     assert shlex.split(quoted('a "$(b)" `c`')) == ['a "$(b)" `c`']
     monkeypatch.setattr(sys, "platform", "win32")
     assert quoted("C:\\my data\\") == '"C:\\my data\\\\"'
+
+
+def test_what_powershell_would_expand_is_quoted_for_it_and_says_so(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert quoted("Ann's$y2019") == "'Ann''s$y2019'"
+    assert command(["--sheet", "study$y2019"]).startswith("--sheet 'study$y2019'  # for PowerShell")
+
+
+def test_a_mac_gets_a_job_for_launchd(db, db_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    job = plistlib.loads(db.schedule_installation().text.encode())
+    assert job["ProgramArguments"][-4:] == [str(db_path), "schedule", "run", "--quiet"]
+    assert [time["Minute"] for time in job["StartCalendarInterval"]] == [0, 15, 30, 45]
 
 
 def test_a_file_that_is_open_in_excel_is_named_as_such(db, write, monkeypatch):

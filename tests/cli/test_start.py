@@ -81,7 +81,7 @@ def test_the_commands_repeat_it_and_the_profile_serves_the_next_file(db, cli, wr
 
 
 def test_killer_whales(public_data, tmp_path):
-    answers = {"'sexF1M2'": "yes", "'1'": "female", "'2'": "male", "'0'": "unknown"}
+    answers = {"68 of 69 mothers have '1' in 'sexF1M2'": "yes"}
     study = planned(
         tmp_path, [public_data / "orca.csv"], answers | {"census": "yes", "FIRST-LAST": "1976-2025"}
     )

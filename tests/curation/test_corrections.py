@@ -83,7 +83,7 @@ def test_an_undo_that_later_records_depend_on_is_refused_naming_them(any_db, wri
     any_db.import_file("sightings", write(SIGHTINGS), "p")
     any_db.import_file("sightings", write("id,season\nA,2021", "later.csv"), "p")
     any_db.edit_record("sightings", 2, status="pup")
-    with pytest.raises(DemogdbError, match=r"revision 2 \(1 sightings\); revision 3 \("):
+    with pytest.raises(DemogdbError, match=r"on it: revision 3 \(1 sightings\)"):
         any_db.undo(1)
     for number in (3, 2, 1):
         any_db.undo(number)
@@ -107,9 +107,13 @@ def test_an_undo_can_be_undone_while_it_is_the_last_word(db, write):
 def test_an_undo_never_restores_a_record_of_an_animal_that_is_gone(db, write):
     db.import_file("sightings", write(SIGHTINGS), "p")
     retired = db.retire_record("sightings", 2)
-    db.merge("A", "B", "p")
+    removal = db.retire_animal("B", "p")
     with pytest.raises(DemogdbError, match="merged or removed"):
         db.undo(retired.revision)
+    db.undo(removal.revision)
+    db.merge("A", "B", "p")
+    db.undo(retired.revision)
+    assert histories(db) == {"A": "11"}
 
 
 def test_old_runs_verify_after_every_kind_of_correction(any_db, write):

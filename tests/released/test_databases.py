@@ -3,6 +3,8 @@
 import gzip
 import hashlib
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -12,9 +14,12 @@ import sqlalchemy as sa
 
 import demogdb
 from demogdb import analyses
+from demogdb.ingest.ledger import Ledger
+from demogdb.store.claims import CLAIMED, record_of
 from demogdb.store.connection import Store
 from demogdb.store.copying import copy_rows
 from demogdb.store.migrate import known_versions
+from demogdb.store.revisions import revise
 
 HERE = Path(__file__).parent
 FROZEN = sorted(HERE.glob("format-*.sqlite.gz"))
@@ -99,11 +104,43 @@ def test_one_that_the_first_release_wrote_on_postgresql_upgrades_whole(new_postg
     assert_upgrades_whole(url)
 
 
-def test_its_runs_verify_on_either_engine_unless_the_method_has_been_corrected(old, empty_url):
+def test_its_runs_verify_on_either_engine_or_are_listed_as_corrected(old, empty_url):
     demogdb.upgrade(old)
     with demogdb.Database(old) as db:
         db.copy(empty_url)
     with demogdb.Database(empty_url) as db:
         outcome = db.verify_runs()
         same = [db.run(r.run).method_version == analyses.load(r.method).version for r in outcome.itertuples()]
-    assert outcome[same].query("not verified")["reason"].tolist() == []
+    assert outcome.query("not verified")["reason"].tolist() == []
+    assert set(outcome[same]["status"]) <= {"verified"}
+    assert outcome.query("status == 'corrected'")["reason"].str.contains("has been corrected since").all()
+
+
+def test_a_correction_does_not_excuse_damage(old):
+    demogdb.upgrade(old)
+    with closing(sqlite3.connect(old)) as connection, connection:
+        connection.execute("DELETE FROM sightings WHERE id % 7 = 0")
+    with demogdb.Database(old) as db:
+        assert (
+            "altered outside demogdb"
+            in db.verify_runs(int(db.runs(method="survival")["run"].iloc[0]))["reason"].item()
+        )
+
+
+def test_its_claims_give_its_live_records(old):
+    demogdb.upgrade(old)
+    with closing(Store(old)) as store:
+        for population in demogdb.Database(old).populations()["population"]:
+            with revise(store, population, "edit", author="tester", reason=None) as change:
+                for table in CLAIMED[1:]:
+                    ledger = Ledger(change, table)
+                    ledger.reconcile([*record_of(change.rows(table)), *ledger.claims.holders()["record"]])
+                assert not change.kept, (population, change.added, change.retired)
+
+
+def test_a_killed_upgrade_leaves_nothing_after_the_next(old):
+    dying = "import os, sys, demogdb, demogdb.store.backup as b; b._copy_pages = lambda *_: os._exit(9)"
+    subprocess.run([sys.executable, "-c", f"{dying}; demogdb.upgrade(sys.argv[1])", old], check=False)
+    assert len(list(old.parent.glob(".*.partial.sqlite"))) == 1
+    demogdb.upgrade(old)
+    assert list(old.parent.glob(".*")) == []

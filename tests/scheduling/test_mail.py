@@ -24,15 +24,23 @@ ANN, BEN = "ann@example.org", "ben@example.org"
 
 class Mailbox:
     def __init__(self):
-        self.received, self.logins, self.full = [], [], set()
+        self.received, self.logins, self.full, self.most = [], [], set(), None
 
     def authenticate(self, _server, _session, _envelope, _mechanism, data):
         self.logins.append(data.login)
         return AuthResult(success=data.password == b"hunter2", handled=False)
 
+    async def handle_MAIL(self, _server, _session, envelope, address, _options):
+        if address.startswith("stranger"):
+            return "553 Sender not allowed"
+        envelope.mail_from = address
+        return "250 OK"
+
     async def handle_RCPT(self, _server, _session, envelope, address, _options):
         if address in self.full:
             return "452 Mailbox full"
+        if self.most is not None and len(envelope.rcpt_tos) >= self.most:
+            return "552 Too many recipients"
         if address.startswith("gone"):
             return "550 No such user"
         envelope.rcpt_tos.append(address)
@@ -132,6 +140,26 @@ def test_only_a_refused_recipient_is_tried_again(bare, serve):
     mailbox.full.clear()
     assert bare.run("2027-01-15").ok
     assert [recipients for recipients, _ in mailbox.received] == [[ANN], [BEN]]
+
+
+def test_a_recipient_who_is_one_too_many_gets_it_next_time(bare, serve):
+    mailbox = serve()
+    mailbox.most = 1
+    bare.add(mail=[ANN, BEN])
+    assert "552 Too many" in bare.run("2027-01-15").attempts[0].problems[0]
+    assert bare.run("2027-01-15").ok
+    assert [recipients for recipients, _ in mailbox.received] == [[ANN], [BEN]]
+
+
+def test_a_refused_sender_is_named_and_the_mail_waits(bare, serve, monkeypatch):
+    mailbox = serve()
+    monkeypatch.setenv("DEMOGDB_SMTP_FROM", "stranger@example.org")
+    bare.add(mail=[ANN])
+    (problem,) = bare.run("2027-01-15").attempts[0].problems
+    assert "DEMOGDB_SMTP_FROM" in problem and ANN not in problem
+    monkeypatch.delenv("DEMOGDB_SMTP_FROM")
+    assert bare.run("2027-01-15").ok
+    assert len(mailbox.received) == 1
 
 
 def test_a_permanent_refusal_is_told_once_and_never_tried_again(bare, serve):

@@ -65,6 +65,26 @@ def test_schedules_run_one_at_a_time_behind_pgbouncer(pooled_url, tmp_path, monk
             assert db.run_schedules(force=True)["status"].tolist() == ["ok"]
 
 
+def test_a_scheduler_whose_lock_is_cut_stops(new_postgresql, tmp_path, monkeypatch):
+    def cut(_contents, png):
+        with psycopg.connect(url, autocommit=True) as connection:
+            holders = "pg_locks JOIN pg_database d ON d.oid = database WHERE datname = current_database()"
+            connection.execute(
+                f"SELECT pg_terminate_backend(pid, 5000) FROM {holders} AND locktype = 'advisory'"
+            )
+        return {}
+
+    with Database(url := new_postgresql(), create=True) as db:
+        db.import_file("individuals", ANIMALS, "p")
+        db.add_schedule("monthly", cron="0 6 1 * *", out=tmp_path / "out")
+        monkeypatch.setattr(publish, "draw_all", cut)
+        with pytest.raises(DemogdbError, match="lock was cut"):
+            db.run_schedules(force=True)
+        monkeypatch.setattr(publish, "draw_all", lambda contents, png: {})
+        db.run_schedules(force=True)
+        assert sorted(db.schedule_log()["status"]) == ["interrupted", "ok"]
+
+
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "WIN1252"])
 def test_other_encodings_keep_what_they_can_and_refuse_the_rest(postgresql_server, encoding):
     name = f"test_{uuid.uuid4().hex}"

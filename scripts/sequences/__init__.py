@@ -1,0 +1,1 @@
+"""Random sequences of imports and corrections, each step compared with a plain oracle."""
