@@ -48,13 +48,14 @@ def _bay(database: Database, seeds: Path) -> None:
     """From a photo-ID catalogue to lambda and what can be lost, with no rate supplied by hand."""
     name = "simulated-bay"
     database.set_population(name, species="Simulated whale, by photo-ID")
-    for layout in ("individuals", "sightings"):
+    for layout in ("individuals", "sightings", "removals"):
         database.import_file(layout, seeds / "bay" / f"{layout}.csv", name)
     growth = database.estimate("life-cycle", name).number
     size = database.estimate("abundance", name, auto=True).number
     database.estimate("pbr", name, abundance_run=size, rmax=0.04, recovery_factor=0.5)
-    future: dict[str, Any] = {"threshold": 100, "removals": (4, 8), "years": 50, "replicates": 1000}
-    database.estimate("viability", name, growth_run=growth, abundance_run=size, **future)
+    database.estimate("red-list", name, growth_run=growth, abundance_run=size)
+    future: dict[str, Any] = {"threshold": 100, "removals": (4, 8), "capacity": 600, "years": 50}
+    database.estimate("viability", name, growth_run=growth, abundance_run=size, replicates=1000, **future)
 
 
 def _colony(database: Database, seeds: Path) -> None:

@@ -43,6 +43,7 @@ FILES = {
     "cohort-table": "cohort,females,pups,last_season\n2003,58,115,2008\n",
     "darwin-core": "organismID,eventDate,vitality,dynamicProperties\n"
     'A,2007-11-13/15,alive,"{""demogdb"": 1}"\n',
+    "removals": "season,cause,count,cv\n2001,bycatch,4.5,0.3\n2002,vessel strike,0,\n",
     "counts": "site,2001,2002\nN,40,44.5\nS,,3\n",
     "counts ": "date,count,site,cv\n2019-06-01,120,N,12%\n2020,0,S,\n",
     "histories  ": "tag1,tag2,23_4_2007,2008a,2008b\nA1,B1/C1,1,0,.\nA2,,0,1,1\n",

@@ -25,7 +25,8 @@ METHODS = {
     "trend": "Growth in counts, with counting error kept apart from real change.",
     "integrated": "One growth rate from counts and resightings together, and whether they agree.",
     "viability": "The risk of falling below a threshold, with and without removals.",
-    "pbr": "Potential biological removal (Wade 1998).",
+    "pbr": "Potential biological removal (Wade 1998), beside the deaths that people cause.",
+    "red-list": "The chance that each of IUCN's thresholds for decline and small size is met.",
     "compare": "Breeding by age in two populations or two periods (DeMaster 1981).",
 }
 

@@ -44,6 +44,8 @@ class Inputs:
 class Sources(Protocol):
     """Where an analysis may look, all as of one revision."""
 
+    population: str | None
+
     @property
     def records(self) -> "Records":
         """The population's records within `--seasons`. Raises UsageError if no population was named.
@@ -74,6 +76,7 @@ class Analysis(Generic[S]):
     version: raise it whenever the same input and settings would give other numbers.
     suggest: the settings to use unattended on these records. Raises NotEstimableError, with the reason,
         where the data do not support the method or a person must choose.
+    complete: fills in the runs that a person did not name, once, so that the stored settings name them.
     describe: sentences for the methods section of a paper, citing `references` by author and year.
     describe_result: the same, for a method whose data decide what it does; None where `describe` holds.
     labels: what to call each estimate in a report.
@@ -96,6 +99,7 @@ class Analysis(Generic[S]):
     charts: tuple[Chart, ...]
     offers: Offers = lambda _result, _settings: ()
     describe_result: Callable[[Result], str | None] = lambda _result: None
+    complete: Callable[["Records", S], S] | None = None
     quantities: tuple[str, ...] = ()
     correction: str = "Estimates now carry verdicts, and an unfinished season moves none."
 

@@ -19,6 +19,8 @@ QUANTITIES = {
     "lambda": "Growth per year",
     "realized_growth": "Growth that took place",
     "pbr": "Potential biological removal",
+    "mortality": "Deaths a year caused by people",
+    "mortality_to_pbr": "Those deaths over the limit",
     "adult_survival": "Adult survival",
     "first_year_survival": "First-year survival",
     "natality": "Young per adult female per season",

@@ -1,59 +1,75 @@
 """`estimate pbr`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from demogdb.analyses.charts import Chart, Layer
 from demogdb.analyses.declaration import Analysis, Inputs, Sources, option
-from demogdb.analyses.headlines import Offer, offering
-from demogdb.analyses.stock_size import StockSettings, stock_size
-from demogdb.common.cautions import Caution
+from demogdb.analyses.headlines import QUANTITIES, Offer, offering
+from demogdb.analyses.stock_size import SurveyedSettings, gather_stock, stock_of
 from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError, UsageError
 from demogdb.estimators.assessment.pbr import CETACEAN_RMAX, check_policy, potential_biological_removal
+from demogdb.query.removals import human_caused_deaths, seasons_recorded
 
 if TYPE_CHECKING:
     from demogdb.query.records import Records
 
 
+_OF_DEATHS = {name: QUANTITIES[name] for name in ("mortality", "mortality_to_pbr")}
+
+
 @dataclass(frozen=True)
-class PbrSettings(StockSettings):
+class PbrSettings(SurveyedSettings):
     rmax: float | None = option(
         None, "The fastest increase a year: usually 0.04 for cetaceans (the default), 0.12 for seals."
     )
     recovery_factor: float | None = option(None, "From 0.1 to 1. It has no default.", metavar="FR")
+    season: int | None = option(None, "The season that the limit is for. By default the last in the records.")
+    cause: tuple[str, ...] = option(
+        (), "Also count the animals found dead of this cause as killed by people.", metavar="TEXT"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require_abundance()
-        if self.abundance is not None and self.cv is None:
-            raise UsageError("--abundance needs --cv. For a full count, or an Nmin, give --cv 0.")
+        if not self.has_numbers:
+            raise UsageError(
+                "Give --abundance N, or --abundance-run RUN from `estimate abundance`, or --from counts."
+            )
         check_policy(self.rmax, self.recovery_factor)
 
 
 def _gather(sources: Sources, settings: PbrSettings) -> Inputs:
-    size = stock_size(sources, settings)
-    notes: list[str] = []
-    if size["season"] is not None:
-        notes.append(
-            f"The abundance is that of {size['season']}, the latest in run {settings.abundance_run}."
+    stock = gather_stock(sources, settings)
+    if stock.facts["index"]:
+        raise NotEstimableError(
+            f"{stock.facts['index']} A limit needs the number of all the animals.",
+            "Import estimates of the whole stock with their `cv`, or counts of it with `--counted all`. "
+            "Or scale the index up yourself, and give --abundance and --cv.",
         )
-    if size["from_age"] is not None:
-        notes.append(f"It is of animals aged {size['from_age']} or more, so the limit is on the low side.")
-    if size["sex"] is not None:
-        message = f"Run {settings.abundance_run} is of {size['sex']}s alone, and so is this limit."
-        notes.append(Caution("one-sex", "doubtful", message, "Use an abundance of both sexes."))
-    return Inputs({}, size, notes)
+    tables, notes, season = dict(stock.tables), list(stock.notes), settings.season
+    if (age := stock.facts["from_age"]) is not None:
+        notes.append(f"The abundance is of animals aged {age} or more, so the limit is on the low side.")
+    if sources.population is not None or settings.cause:
+        if len(deaths := human_caused_deaths(sources.records, settings.cause)):
+            tables["deaths"] = deaths
+        if season is None and (span := seasons_recorded(sources.records)):
+            season = max(span[1], int(stock.facts["season"] or 0))
+    return Inputs(tables, stock.facts | {"for_season": season}, notes)
 
 
 def _estimate(inputs: Inputs, settings: PbrSettings) -> Result:
-    return potential_biological_removal(
-        inputs.facts["abundance"],
-        inputs.facts["cv"],
+    stock, warnings = stock_of(inputs)
+    result = potential_biological_removal(
+        stock,
         recovery_factor=settings.recovery_factor,
         rmax=settings.rmax,
+        season=inputs.facts["for_season"],
+        deaths=inputs.tables.get("deaths"),
     )
+    terms = result.tables["terms"].assign(who=inputs.facts["who"] or "animals, as given")
+    return replace(result, tables=result.tables | {"terms": terms}).warned(*warnings)
 
 
 def _suggest(_records: "Records") -> list[PbrSettings]:
@@ -66,12 +82,21 @@ def _suggest(_records: "Records") -> list[PbrSettings]:
 def _offers(result: Result, _settings: PbrSettings) -> Iterator[Offer]:
     terms = result.tables["terms"].iloc[0]
     policy = f"Rmax {terms['rmax']:g}, recovery factor {terms['recovery_factor']:g}"
-    return offering(result, "pbr", "pbr", f"Potential biological removal a year ({policy})")
+    season = int(terms["season"]) if "season" in terms else None
+    whose = f" of {terms['who']}" if season else ""
+    label = f"Potential biological removal a year{whose} ({policy}{f', for {season}' if season else ''})"
+    yield from offering(result, "pbr", "pbr", label, season=season, first_season=season)
+    if "deaths_by_season" in result.tables:
+        first, last = map(int, result.tables["deaths_by_season"]["season"].iloc[[0, -1]])
+        for name, title in _OF_DEATHS.items():
+            yield from offering(
+                result, name, name, f"{title}, {first}-{last}", first_season=first, season=last
+            )
 
 
 ANALYSIS = Analysis(
     title="Potential biological removal",
-    version=1,
+    version=2,
     settings=PbrSettings,
     gather=_gather,
     estimate=_estimate,
@@ -79,14 +104,32 @@ ANALYSIS = Analysis(
     describe=lambda settings: (
         "Potential biological removal was the product of Nmin, half of an Rmax of "
         f"{settings.rmax or CETACEAN_RMAX:g}, and a recovery factor of {settings.recovery_factor:g}. Nmin "
-        "was the 20th percentile of a log-normal distribution of abundance (Wade 1998)."
+        "was the 20th percentile of a log-normal distribution of abundance (Wade 1998), projected from "
+        "the last survey as a random walk with drift. Any deaths by people were averaged over five seasons."
     ),
-    references=(),
-    labels={"pbr": "Potential biological removal (animals a year)", "nmin": "Minimum abundance (Nmin)"},
+    references=(
+        "Wade, P. R. (1998). Calculating limits to the allowable human-caused mortality of cetaceans and "
+        "pinnipeds. Marine Mammal Science 14: 1-37.",
+    ),
+    correction="Nmin now allows for the years since the last survey, and settings are held against the data.",
+    labels={
+        "pbr": "Potential biological removal (animals a year)",
+        "nmin": "Minimum abundance (Nmin)",
+        **_OF_DEATHS,
+    },
     headline=("pbr", "nmin"),
     offers=_offers,
-    quantities=("pbr",),
+    quantities=("pbr", *_OF_DEATHS),
     charts=(
+        Chart(
+            "Deaths caused by people, and the limit",
+            "Season",
+            "Animals",
+            (
+                Layer("points", "deaths_by_season", "season", "deaths", "Deaths"),
+                Layer("line", "deaths_by_season", "season", "pbr", "Limit"),
+            ),
+        ),
         Chart(
             "The limit under each recovery factor",
             "Recovery factor",

@@ -36,7 +36,8 @@ Attributes = Annotated[
 Kind = Annotated[
     str,
     typer.Argument(
-        help="sightings, births, ages, specimens, effort, counts, age-table, cohort-table or doubts."
+        help="sightings, births, ages, specimens, effort, counts, removals, age-table, cohort-table "
+        "or doubts."
     ),
 ]
 Number = Annotated[int, typer.Argument(help="Its number, from `animal show` or `record list`.")]

@@ -22,6 +22,7 @@ RECORD_TABLES = {
     "specimens": schema.specimens,
     "effort": schema.effort,
     "counts": schema.counts,
+    "removals": schema.removals,
     "age-table": schema.age_classes,
     "cohort-table": schema.cohort_totals,
     "doubts": schema.doubts,
@@ -97,7 +98,7 @@ def edit_record(
             stored.setdefault("season", None)
         elif stored.get("season") is not None:
             stored.setdefault("date", None)
-        dated = table in (schema.sightings, schema.counts)
+        dated = table in (schema.sightings, schema.counts, schema.removals)
         if dated and row.assign(**stored)[["date", "season"]].isna().all(axis=None):
             raise UsageError(f"A {layout[:-1]} needs a date or a season.")
     _amend(change, table, row, stored, attributes, f"{layout} record {number}")

@@ -50,6 +50,7 @@ COLUMNS = {
     ),
     "effort": ("season", "surveyed", "days", "implied", "occasions"),
     "counts": ("date", "season", "count", "site", "se", "cv", "doubtful"),
+    "removals": ("date", "season", "count", "cause", "cv", "doubtful"),
     "age_classes": (
         *("age", "last_age", "open_ended", "season"),
         *("n", "reproductive", "mature", "births", "birth_rate", "deaths", "survivorship", "first_births"),

@@ -8,7 +8,7 @@ import pandas as pd
 from demogdb.formats.batch import ATTRIBUTE, Batch
 from demogdb.formats.doubts import Doubt
 
-_EVENTS = ("sightings", "births", "ages", "counts")
+_EVENTS = ("sightings", "births", "ages", "counts", "removals")
 
 
 def combined(batches: list[Batch]) -> Batch:

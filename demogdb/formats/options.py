@@ -9,7 +9,7 @@ from demogdb.common.vocabulary import Counted
 
 LAYOUTS = (
     *("individuals", "sightings", "histories", "births", "ages", "specimens", "effort"),
-    *("counts", "age-table", "cohort-table", "inp", "darwin-core"),
+    *("counts", "removals", "age-table", "cohort-table", "inp", "darwin-core"),
 )
 
 

@@ -150,6 +150,8 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
         return (
             ("age-table",)
             if having("age-table", "age")
+            else ("removals",)
+            if having("removals", "cause")
             else ("counts",)
             if having("counts", "site")
             else ("histories",)
@@ -162,6 +164,12 @@ def _layouts(table: Table, options: ImportOptions, dated_by_name: bool) -> tuple
         and not dated
     ):
         return ("age-table",)
+    if dated and having("removals", "count") and not who and not having("age-table", "age"):
+        if having("removals", "cause"):
+            return ("removals",)
+        if not having("counts", "count"):
+            # Deaths of no stated cause need not be people's doing.
+            return ("removals", "counts")
     if (
         having("specimens", "pregnant", "mature", "cause")
         and not having("age-table", "n")

@@ -17,7 +17,11 @@ from demogdb.store import schema
 from demogdb.store.integrity import ONE_ROW_PER
 
 # A file may hold several rows with one of these keys: samples of an age class, repeated counts.
-_REPEATABLE = {"age_classes": ("age", "season"), "counts": ("date", "season", "site")}
+_REPEATABLE = {
+    "age_classes": ("age", "season"),
+    "counts": ("date", "season", "site"),
+    "removals": ("date", "season", "cause"),
+}
 KEYS = ONE_ROW_PER | _REPEATABLE
 
 

@@ -232,11 +232,5 @@ def key_of(table: sa.Table) -> list[str]:
     """What tells that a row is another's new form."""
     if table.name in ONE_ROW_PER:
         return list(ONE_ROW_PER[table.name])
-    names = (
-        "individual_id",
-        "mother_id",
-        "date",
-        "season",
-        *(["age"] if table is schema.age_classes else []),
-    )
-    return [name for name in (*names, *(["site"] if table is schema.counts else [])) if name in table.c]
+    own = {"age_classes": ["age"], "counts": ["site"], "removals": ["cause"]}.get(table.name, [])
+    return [name for name in ("individual_id", "mother_id", "date", "season", *own) if name in table.c]

@@ -112,7 +112,14 @@ def for_export(records: Records) -> dict[str, pd.DataFrame]:
 
     frames = {
         table.name: stored(table)
-        for table in (*_EVENTS, schema.effort, schema.counts, schema.age_classes, schema.cohort_totals)
+        for table in (
+            *_EVENTS,
+            schema.effort,
+            schema.counts,
+            schema.removals,
+            schema.age_classes,
+            schema.cohort_totals,
+        )
     }
     marks = stored(schema.marks)
     others = marks[marks["kind"].isin(["former", "tag"])].groupby("id")["label"].agg(list)

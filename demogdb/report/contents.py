@@ -19,6 +19,7 @@ from demogdb.report.outlook import Outlook, outlook
 from demogdb.report.reasons import Reason, reasons
 from demogdb.report.selection import Catalogue
 from demogdb.report.shown import Revisions, Shown, was_corrected
+from demogdb.report.status import Status, age_of_data, status_of
 from demogdb.runs.roles import Role
 from demogdb.runs.unattended import Failure, LeftOut
 from demogdb.store.runs import Run
@@ -56,6 +57,8 @@ class Section:
     left_out: list[tuple[str, str]] = field(default_factory=list)
     seen: pd.DataFrame = field(default_factory=pd.DataFrame)
     last_report: Sequence[Run] = ()
+    status: Status | None = None
+    age_of_data: str = ""
 
     @property
     def title(self) -> str:
@@ -195,6 +198,7 @@ def read_sections(
     last_report: Sequence[Run],
     failures: Sequence[Failure],
     left_out: Sequence[LeftOut],
+    year: int,
 ) -> list[Section]:
     """A section for each of `populations`, and for any other that a shown run belongs to."""
     snapshot, sections = catalogue.snapshot, []
@@ -224,6 +228,8 @@ def read_sections(
                     for reason in reasons
                 ],
                 "seen": records.season_tally,
+                "status": status_of(records, own, lines),
+                "age_of_data": age_of_data(records, year),
             }
         changed = changes.find_changes(catalogue, lines, earlier, since_last_report=bool(last_report))
         sections.append(

@@ -21,6 +21,8 @@ Span = tuple[int | None, int | None]
 _REASONS_GIVEN = 2
 # Seasons by which a better trajectory may lag: a catalogue is matched long after the young are counted.
 _AS_RECENT = 2
+# A peak is that of the headline's own trajectory, and deaths stand beside their own limit; or there are none.
+_OF_THE_SAME_RUN = {"share_of_peak": "recent_growth", "mortality": "pbr", "mortality_to_pbr": "pbr"}
 NOT_RUN = "It has not been run"
 
 
@@ -138,11 +140,11 @@ def choose_lines(shown: Sequence[Shown], records: Records | None = None) -> list
             Line(item.run.population, offer, item, studied=studied[item])
         )
     lines = {quantity: replace(best, rivals=tuple(rest)) for quantity, (best, *rest) in rivals.items()}
-    if "recent_growth" in lines:
-        # The peak is that of the same trajectory, or none.
-        peaks = [line for line in rivals.get("share_of_peak", ()) if line.item is lines["recent_growth"].item]
-        lines.pop("share_of_peak", None)
-        lines |= {line.quantity: line for line in peaks if line.usable}
+    for quantity, leader in _OF_THE_SAME_RUN.items():
+        if leader in lines:
+            own = [line for line in rivals.get(quantity, ()) if line.item is lines[leader].item]
+            lines.pop(quantity, None)
+            lines |= {line.quantity: line for line in own if line.usable}
     if "lambda" in lines and "recent_growth" in lines:
         lines |= _checked(lines["lambda"], lines)
     return _in_order(list(lines.values()))

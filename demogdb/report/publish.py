@@ -21,6 +21,7 @@ from demogdb.report.page import render_page, render_summary
 from demogdb.report.pictures import draw_all
 from demogdb.report.selection import Catalogue
 from demogdb.report.shown import with_changes_found_by_others
+from demogdb.report.status import with_limits_checked
 from demogdb.runs.unattended import (
     Failure,
     LeftOut,
@@ -151,12 +152,14 @@ def write_report(
         catalogue = Catalogue(connection, revision, update)
         last_report = [catalogue.run(number) for number in previous_runs or ()]
         chosen = catalogue.current(populations) if runs is None else map(catalogue.run, runs)
-        shown = with_changes_found_by_others(catalogue.show(chosen, last_report))
-        sections = read_sections(catalogue, names, shown, last_report, failed, list(left_out))
+        made_at = now()
+        year = int(made_at[:4])
+        shown = with_limits_checked(with_changes_found_by_others(catalogue.show(chosen, last_report)), year)
+        sections = read_sections(catalogue, names, shown, last_report, failed, list(left_out), year)
         contents = Contents(
             title=title
             or "Vital rates" + (f": {', '.join(names)}" if 0 < len(names) <= _NAMED_IN_TITLE else ""),
-            made_at=now(),
+            made_at=made_at,
             revision=revision,
             since_last_report=bool(last_report),
             sections=sections,

@@ -129,7 +129,7 @@ class _Sources:
         side: str | None,
     ):
         self._snapshot, self._side = snapshot, side
-        self._population = population
+        self.population = population
         self._seasons = settings.seasons
         self.used: dict[tuple[str, str | None], Records] = {}
         self.inherited: list[Caution] = []
@@ -140,13 +140,13 @@ class _Sources:
         return self.records_of()
 
     def records_of(self, population: str | None = None, seasons: str | None = None) -> Records:
-        name = population or self._population
+        name = population or self.population
         if name is None:
             raise UsageError("Name the population with -p NAME.")
         key = (name, seasons or self._seasons)
         if key not in self.used:
             records = self._snapshot.records(*key)
-            sided = self._side in SIDES and name == self._population
+            sided = self._side in SIDES and name == self.population
             self.used[key] = from_side(records, str(self._side)) if sided else records
         return self.used[key]
 
@@ -160,7 +160,7 @@ class _Sources:
 
     def catalogues(self) -> list[str]:
         """The sides, if the sightings that were used are in two catalogues."""
-        own = (records for records in self.used.values() if records.population == self._population)
+        own = (records for records in self.used.values() if records.population == self.population)
         sighted = next((records for records in own if "encounters" in records.trace.consulted), None)
         return [] if sighted is None else catalogues(sighted)
 

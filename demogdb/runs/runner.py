@@ -45,6 +45,8 @@ def estimate(
         revision = resolve_revision(connection, as_of)
         population_id = None if population is None else find_population(connection, population)
         snapshot = Snapshot(connection, revision, memories)
+        if analysis.complete and population is not None:
+            settings = analysis.complete(snapshot.records(population), settings)
         gathered = snapshot.gather(analysis, population, settings)
         parents = {name: read_run(connection, n) for name, n in referring_to("run", settings).items()}
         lasting = None if population_id is None else lasting_name(connection, population_id)

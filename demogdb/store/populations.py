@@ -12,7 +12,16 @@ from demogdb.store import schema
 
 _LATEST = 2**31 - 1
 # Every other record is of an animal, which has a mark.
-_FOUNDING = ("population_settings", "marks", "effort", "counts", "age_classes", "cohort_totals", "sightings")
+_FOUNDING = (
+    "population_settings",
+    "marks",
+    "effort",
+    "counts",
+    "removals",
+    "age_classes",
+    "cohort_totals",
+    "sightings",
+)
 
 
 def live_at(table: sa.Table, population_id: int, revision: int) -> sa.ColumnElement[bool]:

@@ -282,6 +282,16 @@ counts = _versioned(
     CheckConstraint("date IS NOT NULL OR season IS NOT NULL", name="dated"),
 )
 
+removals = _versioned(
+    "removals",
+    *_when(),
+    Column("count", Double, nullable=False),
+    Column("cause", Text),
+    Column("cv", Double),
+    CheckConstraint("count >= 0 AND cv >= 0", name="not_negative"),
+    CheckConstraint("date IS NOT NULL OR season IS NOT NULL", name="dated"),
+)
+
 # What an import could not tell about its file. `subject` is the column in question, `about` the table.
 doubts = _versioned(
     "doubts",

@@ -48,11 +48,12 @@ FILES = {
     "ages": table(id=IDS, age=AGES.filter(bool), date=DATES | st.just(""), method=TEXTS),
     "specimens": table("id", id=IDS, date=DATES, sex=SEXES, age=AGES, pregnant=ANSWERS, mature=ANSWERS),
     "effort": table("season", season=SEASONS, days=st.sampled_from(["0", "2.5", "30"])),
+    "removals": table(season=SEASONS, count=COUNTS, cause=st.sampled_from(["", "nets", "=1+1"])),
     "age-table": table(age=st.sampled_from(["0", "1-4", "5+"]), season=SEASONS, n=COUNTS, births=COUNTS),
     "cohort-table": table("cohort", cohort=SEASONS, females=COUNTS, pups=COUNTS),
 }
 READ_AS = {"darwin-core": "sightings", "inp": "histories"}
-VIEWS = "individuals sightings births ages specimens effort age_classes cohort_totals"
+VIEWS = "individuals sightings births ages specimens effort removals age_classes cohort_totals"
 
 numbers = count()
 quickly = settings(max_examples=3, suppress_health_check=[HealthCheck.function_scoped_fixture])

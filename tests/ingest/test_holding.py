@@ -171,6 +171,7 @@ def test_an_exported_list_of_animals(db, write, export):
         ("specimens", "id,season,age\nA,2019,4\nB,2019,5", ",5", ",6"),
         ("effort", "season,days\n2018,4\n2019,5", ",5", ",6"),
         ("counts", "season,count\n2018,40\n2019,50", ",50", ",60"),
+        ("removals", "season,count\n2018,40\n2019,50", ",50", ",60"),
         ("age-table", "age,n\n1,40\n2,50", ",50", ",60"),
         ("cohort-table", "cohort,females,pups\n2001,40,9\n2002,50,9", ",50", ",60"),
     ],

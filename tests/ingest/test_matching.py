@@ -22,6 +22,7 @@ ONE_OF_EACH = {
     "ages": "id,age,date\nA,16+,2010\nB,3,",
     "specimens": "season,sex,age,pregnant\n2010,F,4,yes\n2010,F,4,yes",
     "effort": "season,surveyed,days\n2010,yes,12\n2011,no,",
+    "removals": "season,cause,count,cv\n2010,nets,4.5,0.3\n2010,nets,4.5,0.3\n2011,,0,",
     "age-table": "age,n,reproductive\n2,25,6\n3,20,13",
     "cohort-table": "cohort,females,pups,last_season\n2003,58,115,2008",
     "inp": "101 2;\n011 1;",

@@ -1,7 +1,6 @@
 """`estimate viability`."""
 
 import math
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -62,9 +61,7 @@ def _stages(inputs: Inputs, settings: ViabilitySettings) -> Stages:
 
 def _share_too_young(stages: Stages, from_age: int, uncounted: tuple[str, ...]) -> float:
     """Of the animals counted, those in stages that are named as ages below this one."""
-    ages = [re.fullmatch(r"(?:age )?(\d+)", name) for name in stages.names]
-    young = np.array([age is not None and int(age[1]) < from_age for age in ages])
-    young[-1] = False
+    young = stages.younger_than(from_age)
     shares = stages.shares * ~np.isin(stages.names, uncounted)
     return float(shares[young].sum() / shares.sum()) if shares[~young].any() else 0.0
 
@@ -88,7 +85,16 @@ def _estimate(inputs: Inputs, settings: ViabilitySettings) -> Result:
         female_share=share,
         **{
             name: getattr(settings, name)
-            for name in ("years", "threshold", "removals", "uncounted", "luck", "replicates", "seed")
+            for name in (
+                "years",
+                "threshold",
+                "removals",
+                "capacity",
+                "uncounted",
+                "luck",
+                "replicates",
+                "seed",
+            )
         },
     )
     when = f" in {facts['season']}" if facts["season"] else ""
@@ -123,9 +129,10 @@ def _suggest(_records: "Records") -> list[ViabilitySettings]:
 
 def _describe(settings: ViabilitySettings) -> str:
     fates = "binomial survival and Poisson births" if settings.luck else "expected numbers, rounded"
+    crowding = f"a ceiling of {settings.capacity:g} animals" if settings.capacity else "no density dependence"
     return (
         f"The population was projected over {settings.years} years along {settings.replicates} paths, with "
-        "no density dependence. The growth rate and the first abundance were drawn once for each path, "
+        f"{crowding}. The growth rate and the first abundance were drawn once for each path, "
         f"then the rates of each season, with {fates}. The risk was the share of paths that ever fell below "
         f"{settings.threshold:g} animals."
     )

@@ -22,6 +22,7 @@ class ViabilitySettings(StockSettings):
     years: int = option(DEFAULT_YEARS, "Project this many years.")
     threshold: float = option(1.0, "The risk is of ever having fewer animals than this.", metavar="N")
     removals: tuple[float, ...] = option((), "Also project with this many removed a year.", metavar="K")
+    capacity: float | None = option(None, "The most animals that the habitat can hold.", metavar="K")
     female_share: float | None = option(
         None, "The share of the abundance that is female. By default the census's, or else 0.5."
     )
@@ -48,7 +49,7 @@ class ViabilitySettings(StockSettings):
             raise UsageError("Give --growth-run RUN, from `estimate growth`; or else --matrices FILE.")
         if self.start_numbers is None:
             self.require_abundance()
-        check_options(self.years, self.threshold, self.removals, self.replicates)
+        check_options(self.years, self.threshold, self.removals, self.replicates, self.capacity)
         if self.female_share is not None and not 0.01 <= self.female_share <= 1:
             raise UsageError("--female-share takes a share from 0.01 to 1.")
         for flag, spread in (("--sigma", self.sigma), ("--lambda-se", self.lambda_se)):

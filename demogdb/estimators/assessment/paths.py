@@ -17,6 +17,7 @@ class Future:
     """females, removals: now, and a year. cv: the error of `females`. counted: 1 for each stage in a total.
 
     Without `luck`, each stage holds its expected number, which is rounded to whole animals when counted.
+    capacity: the most females counted. Any beyond it are lost, from all stages alike.
     """
 
     stages: Stages
@@ -25,6 +26,7 @@ class Future:
     years: int
     counted: Floats
     luck: bool
+    capacity: float | None = None
 
 
 def paths(future: Future, removals: float, generator: np.random.Generator, size: int) -> Floats:
@@ -60,6 +62,9 @@ def paths(future: Future, removals: float, generator: np.random.Generator, size:
         else:
             numbers = year.moved(numbers * survival, kinds) + births
         numbers = np.minimum(numbers, int(_CEILING))
+        if future.capacity is not None:
+            numbers = numbers * np.minimum(future.capacity / np.maximum(future.counted @ numbers, 1e-9), 1)
+            numbers = _whole(numbers, fates) if future.luck else numbers
         totals[step] = future.counted @ numbers.round()
     return totals
 

@@ -1,12 +1,14 @@
 """What a projection needs to know of a life: stages, and how fast and how surely they multiply."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import shortest_path
 
-from demogdb.common.result import Floats
+from demogdb.common.result import Bools, Floats
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.growth.matrix import Projection
 
@@ -54,6 +56,21 @@ class Stages:
     @property
     def shares(self) -> Floats:
         return self.mean.stable if self.start is None else self.start / self.start.sum()
+
+    def younger_than(self, age: int) -> Bools:
+        """The stages that are named as ages below this one. The last may hold any age."""
+        ages = [re.fullmatch(r"(?:age )?(\d+)", name) for name in self.names[:-1]]
+        return np.array([*(named is not None and int(named[1]) < age for named in ages), False])
+
+    @property
+    def mature(self) -> Bools:
+        """From where fecundity reaches half that of the typical mother, for as long as a birth may follow."""
+        fecundity, stable = self.mean.births.sum(axis=0), self.mean.stable
+        typical = (stable @ fecundity**2) / (stable @ fecundity)
+        leads_to = np.isfinite(shortest_path(self.mean.survival.T > 0, unweighted=True))
+        return np.asarray(
+            leads_to[fecundity >= typical / 2].any(axis=0) & leads_to[:, fecundity > 0].any(axis=1)
+        )
 
     def merged(self, most: int) -> "Stages":
         """With neighbouring stages joined until there are at most so many, since each costs time.

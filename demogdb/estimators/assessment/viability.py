@@ -21,9 +21,15 @@ _PATHS_AT_ONCE = 2500
 _BANDS = {"lower": 0.025, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "upper": 0.975}
 # Growth by this factor would meet the limits of almost any habitat.
 _CROWDED = 5.0
-_ASSUMPTIONS = [
+_NO_CROWDING = (
     "There is no crowding. Growth neither slows as numbers rise nor quickens as they fall, so large final "
-    "sizes are too large, and a population now held back by its own numbers would bear removals better.",
+    "sizes are too large, and a population now held back by its own numbers would bear removals better."
+)
+_CEILING = (
+    "The capacity is a ceiling. Below it growth neither slows as numbers rise nor quickens as they fall, so "
+    "a population now held back by its own numbers would bear removals better."
+)
+_ASSUMPTIONS = [
     "Nothing worsens at small numbers: no inbreeding, and no lack of mates. There are no catastrophes, runs "
     "of bad seasons, lasting changes in the rates, or migrants.",
     "Only females are followed. Totals, the threshold and removals keep one share of females throughout.",
@@ -33,7 +39,11 @@ _ASSUMPTIONS = [
 ]
 
 
-def check_options(years: int, threshold: float, removals: Sequence[float], replicates: int) -> None:
+def check_options(
+    years: int, threshold: float, removals: Sequence[float], replicates: int, capacity: float | None
+) -> None:
+    if capacity is not None and not threshold < capacity < np.inf:
+        raise UsageError(f"--capacity takes a number of animals above the threshold of {threshold:g}.")
     if not 1 <= years <= _MOST_YEARS:
         raise UsageError(f"--years takes a number from 1 to {_MOST_YEARS}.")
     if threshold <= 0:
@@ -53,13 +63,14 @@ def viability(
     years: int = DEFAULT_YEARS,
     threshold: float = 1.0,
     removals: Sequence[float] = (),
+    capacity: float | None = None,
     uncounted: Sequence[str] = (),
     luck: bool = True,
     replicates: int = DEFAULT_PATHS,
     seed: int = 1,
 ) -> Result:
-    """`abundance`, `threshold` and `removals` are animals of both sexes, outside the `uncounted` stages."""
-    check_options(years, threshold, removals, replicates)
+    """`abundance`, `threshold`, `removals` and `capacity` are of both sexes, less the `uncounted` stages."""
+    check_options(years, threshold, removals, replicates, capacity)
     check_abundance(abundance, cv)
     if abundance < threshold:
         raise NotEstimableError(
@@ -72,7 +83,8 @@ def viability(
     counted = np.isin(stages.names, list(uncounted), invert=True).astype(np.float64)
     if not counted @ stages.shares > 0:
         raise UsageError("--uncounted leaves no animal to count at the start.")
-    future = Future(stages, abundance * female_share, cv or 0.0, years, counted, luck)
+    most = None if capacity is None else max(np.floor(capacity * female_share + 1e-9), 1)
+    future = Future(stages, abundance * female_share, cv or 0.0, years, counted, luck, most)
 
     risks, sizes, frames = [], [], []
     for removed in sorted({0.0, *removals}):
@@ -96,8 +108,8 @@ def viability(
     return Result(
         [*risks, *sizes, *_long_run(stages, seed)],
         tables,
-        [*_crowding(sizes, abundance), *_left_out(stages, cv, luck)],
-        list(_ASSUMPTIONS),
+        [*_crowding(sizes, abundance, capacity), *_left_out(stages, cv, luck)],
+        [_NO_CROWDING if capacity is None else _CEILING, *_ASSUMPTIONS],
     )
 
 
@@ -113,7 +125,12 @@ def _long_run(stages: Stages, seed: int) -> list[Estimate]:
     return [Estimate("log_growth", simulated, se), Estimate("approximate_log_growth", approximate)]
 
 
-def _crowding(sizes: list[Estimate], abundance: float) -> list[str]:
+def _crowding(sizes: list[Estimate], abundance: float, capacity: float | None) -> list[str]:
+    if capacity is not None:
+        message = (
+            f"The abundance, {abundance:,.0f}, is above the capacity, so the paths fall to it in a year."
+        )
+        return [Caution("above-capacity", "doubtful", message, "Check --capacity.")] * (abundance > capacity)
     large = [size for size in sizes if (size.value or 0) > _CROWDED * abundance]
     if not large:
         return ["Crowding is left out: the rates are the same however many animals there are."]
@@ -123,7 +140,7 @@ def _crowding(sizes: list[Estimate], abundance: float) -> list[str]:
             "doubtful",
             f"The typical path grows to {(large[0].value or 0) / abundance:,.0f} times the present number, "
             "because crowding is left out. A real population would level off.",
-            "Read the risk and not the final size, or give fewer --years.",
+            "Read the risk and not the final size, or give --capacity or fewer --years.",
             [f"final_size[{size.group}]" for size in large],
         )
     ]

@@ -57,6 +57,14 @@ CLEAR_CHANGE = Tuned(0.1, "Change in log numbers that is worth a word", _CONVENT
 LEAST_ERROR = Tuned(3e-4, "Error of a log number that is taken for none", _NUMERICAL)
 OF_TRAJECTORY = (BEND_SIZE, BEND_ODDS, JUMP_SIZE, JUMP_ODDS, TURN_CHANCE)
 
+# An assessment
+_OF_MAMMALS = "a judgement of mammals, checked by scripts.verification.nmin"
+USUAL_GROWTH = Tuned(0.04, "Prior SD of mean yearly growth, after a survey", _OF_MAMMALS)
+USUAL_VARIATION = Tuned(0.03, "Prior median of the SD of growth between years", _OF_MAMMALS)
+VARIATION_FACTOR = Tuned(2, "Factor by which that SD is unsure", _OF_MAMMALS)
+OF_PROJECTING = (USUAL_GROWTH, USUAL_VARIATION, VARIATION_FACTOR, BEND_SIZE, BEND_ODDS)
+MATURE_SHARE_ERROR = Tuned(0.2, "SD of the logit of the mature share", "a judgement: 0.5 may be 0.4 to 0.6")
+
 # Counts. Effects are prior SDs on the log scale.
 _VAGUE = "vague beside the effects that surveys report"
 METHOD_EFFECT = Tuned(1, "Prior SD of the difference between methods of counting", _VAGUE)

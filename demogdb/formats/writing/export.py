@@ -198,6 +198,9 @@ _TABLES: dict[str, Callable[[Frames], pd.DataFrame]] = {
     "counts": lambda r: _table(
         r["counts"], "date season site count se cv", doubtful=flag(r["counts"]["doubtful"])
     ),
+    "removals": lambda r: _table(
+        r["removals"], "date season cause count cv", doubtful=flag(r["removals"]["doubtful"])
+    ),
     "age-table": _age_classes,
     "cohort-table": lambda r: _table(r["cohort_totals"], "cohort females pups last_season"),
     "darwin-core": _occurrences,

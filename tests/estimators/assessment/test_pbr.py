@@ -2,6 +2,7 @@ import pytest
 
 from demogdb.errors import UsageError
 from demogdb.estimators.assessment.pbr import potential_biological_removal
+from demogdb.estimators.assessment.stock import Stock
 
 
 @pytest.mark.parametrize(
@@ -17,10 +18,13 @@ def test_published_stocks_through_the_command_line(cli, db, abundance, cv, facto
 
 
 def test_a_full_count_is_its_own_minimum_and_the_default_rmax_is_stated():
-    result = potential_biological_removal(1000, 0, recovery_factor=0.5)
+    result = potential_biological_removal(Stock(1000, 0), recovery_factor=0.5)
     assert (result.get("nmin").value, result.get("pbr").value) == (1000, 10)
     assert "0.04" in result.warnings[0]
-    assert potential_biological_removal(1000, 0, recovery_factor=1, rmax=0.4).get("pbr").verdict == "doubtful"
+    assert (
+        potential_biological_removal(Stock(1000, 0), recovery_factor=1, rmax=0.4).get("pbr").verdict
+        == "doubtful"
+    )
 
 
 @pytest.mark.parametrize(
