@@ -107,10 +107,7 @@ ANALYSIS = Analysis(
         "was the 20th percentile of a log-normal distribution of abundance (Wade 1998), projected from "
         "the last survey as a random walk with drift. Any deaths by people were averaged over five seasons."
     ),
-    references=(
-        "Wade, P. R. (1998). Calculating limits to the allowable human-caused mortality of cetaceans and "
-        "pinnipeds. Marine Mammal Science 14: 1-37.",
-    ),
+    references=(),
     correction="Nmin now allows for the years since the last survey, and settings are held against the data.",
     labels={
         "pbr": "Potential biological removal (animals a year)",

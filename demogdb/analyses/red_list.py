@@ -132,11 +132,9 @@ ANALYSIS = Analysis(
     suggest=_suggest,
     describe=lambda _settings: (
         "The fall in numbers over the longer of ten years and three generations, and the number of mature "
-        "animals, were taken as log-normal and set against the thresholds of criteria A2 and D (IUCN 2012)."
+        "animals, were taken as log-normal and set against the thresholds of IUCN's criteria A2 and D (3.1)."
     ),
-    references=(
-        "IUCN (2012). IUCN Red List Categories and Criteria: Version 3.1. Second edition. IUCN, Gland.",
-    ),
+    references=(),
     labels={
         "reduction": "Fall in numbers over three generations, as a share (below 0: a rise)",
         "mature_animals": "Mature animals",

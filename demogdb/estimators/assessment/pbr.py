@@ -19,10 +19,11 @@ _LARGEST_RMAX = 1.0
 _LARGEST_CV = 5.0
 _LARGEST_ABUNDANCE = 1e10
 _MOST_YEARS_AHEAD = 100
-# NOAA's guidelines of 2005 and 2016 held a survey to be outdated after eight years.
+# A judgement: by then a fall of 10% a year would have more than halved a stock unseen.
 MOST_YEARS_OLD = 8
-# Wade (1998) tried CVs of 0.2 and 0.8, and found that a factor of 0.5 makes up for the likely biases.
-_LARGEST_TRIED_CV, _USUAL_FACTOR = 0.8, 0.5
+# A judgement: past this CV, the 95% interval of the abundance spans a factor of over 15.
+_VAGUE_CV = 0.8
+_USUAL_FACTOR = 0.5
 _Z_90, _SLIGHT_FALL = 1.2816, 0.002
 _OF_THE_POLICY = ("pbr", "mortality_to_pbr")
 OF_THE_LIMIT = (*_OF_THE_POLICY, "nmin")
@@ -150,8 +151,8 @@ def _of_the_survey(stock: Stock, years: int) -> list[str]:
         )
     elif years:
         warnings.append(f"Nmin allows for what may have happened since the last survey, in {stock.season}.")
-    if stock.cv > _LARGEST_TRIED_CV:
-        message = f"A CV of {stock.cv:.2f} is beyond the {_LARGEST_TRIED_CV} up to which Wade tried the rule."
+    if stock.cv > _VAGUE_CV:
+        message = f"A CV of {stock.cv:.2f} means that the abundance is hardly known."
         remedy = "Pool surveys for a better abundance, if there are several."
         warnings.append(Caution("vague-abundance", "doubtful", message, remedy, OF_THE_LIMIT))
     return warnings
