@@ -55,7 +55,7 @@ def _gather(sources: Sources, settings: PbrSettings) -> Inputs:
         if len(deaths := human_caused_deaths(sources.records, settings.cause)):
             tables["deaths"] = deaths
         if season is None and (span := seasons_recorded(sources.records)):
-            season = max(span[1], int(stock.facts["season"] or 0))
+            season = max(span[1], int(stock.facts["season"] or stock.facts.get("surveyed") or 0))
     return Inputs(tables, stock.facts | {"for_season": season}, notes)
 
 

@@ -113,7 +113,9 @@ def _estimate(inputs: Inputs, settings: RedListSettings) -> Result:
         share, why_not = None, f"{facts['index']} They show a fall, but not how many animals there are."
     result = red_list(stock, facts["generation"], share, why_not)
     terms = result.tables["terms"].assign(who=facts["who"])
-    return replace(result, tables=result.tables | {"terms": terms}).warned(*warnings)
+    # A chance that is unknown would be drawn like one of 0.
+    chances = result.tables["thresholds"].dropna().drop(columns="rule").reset_index(drop=True)
+    return replace(result, tables=result.tables | {"terms": terms, "chances": chances}).warned(*warnings)
 
 
 def _suggest(_records: "Records") -> list[RedListSettings]:
@@ -146,7 +148,7 @@ ANALYSIS = Analysis(
             "Chance that each threshold is met",
             "Threshold",
             "Chance",
-            (Layer("bars", "thresholds", "threshold", "probability"),),
+            (Layer("bars", "chances", "threshold", "probability"),),
         ),
     ),
 )

@@ -165,7 +165,7 @@ def test_the_fall_and_the_mature_animals_by_hand(db):
     assert "--mature-share" in short_lived.get("mature_animals").reason
 
 
-def test_a_short_series_and_an_index_are_named(db):
+def test_a_short_series_and_an_index_are_named(db, tmp_path):
     db.import_file("counts", series(800 * 0.96 ** np.arange(16)), "p", counted="young")
     with pytest.raises(UsageError, match="--generation-time"):
         db.estimate("red-list", "p")
@@ -177,6 +177,8 @@ def test_a_short_series_and_an_index_are_named(db):
     assert (
         runs[0].get("probability", "D EN").value is None and "index" in runs[0].get("mature_animals").reason
     )
+    db.report(tmp_path / "report.html")
+    assert "A2 CR : a fall of 80% or more no number" in text_of(tmp_path / "report.html")
 
 
 @pytest.mark.parametrize("luck", [True, False])
