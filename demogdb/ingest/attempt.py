@@ -34,6 +34,7 @@ class Attempt:
     touched: the animals whose biology is to be checked. held: the stored records that the file has.
     highest: each table's last row before this import.
     departed: animals that it names, but that were retired or moved.
+    made_anew: the former numbers of those among them that it brings back, by label.
     replaced, changes: what superseding changes, as faults would be told and for the preview.
     bereft: animals that lost a record to it. unlisted: those that lost their own row.
     """
@@ -58,6 +59,7 @@ class Attempt:
     fresh: set[sa.Table] = field(default_factory=set)
     highest: dict[sa.Table, int] = field(default_factory=dict)
     departed: set[int] = field(default_factory=set)
+    made_anew: dict[str, int] = field(default_factory=dict)
     _ledgers: dict[sa.Table, Ledger] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     new_animals: list[str] = field(default_factory=list)

@@ -1,8 +1,12 @@
 """Animals that were retired or moved by hand, and that a file still names."""
 
+from typing import Any
+
 import pandas as pd
 
 from demogdb.ingest.attempt import Attempt
+from demogdb.ingest.ledger import Ledger
+from demogdb.store.claims import CLAIMED
 from demogdb.store.frames import is_among, read_frame
 from demogdb.store.labels import animals_by_label
 from demogdb.store.schema import marks
@@ -28,6 +32,7 @@ def without_departed(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict
     own = attempt.same_name | attempt.same_bytes | (old.lineage if old else set())
     stays = revision.map(lambda number: number in since or bool(own & set(removals[number]))).astype(bool)
     attempt.departed = set(gone.loc[revision.index[stays], "individual_id"])
+    attempt.made_anew = {str(label): int(gone["individual_id"][label]) for label in revision.index[~stays]}
     for labels, outcome in (
         (revision[stays], "so are left out. To have them back, undo that revision."),
         (revision[~stays], "and this file makes them anew."),
@@ -36,6 +41,25 @@ def without_departed(attempt: Attempt, records: dict[str, pd.DataFrame]) -> dict
             listed = ", ".join(f"{label} (revision {number})" for label, number in labels.head(5).items())
             attempt.warnings.append(f"These were retired or moved: {listed}; {outcome}")
     return {name: _without(attempt, name, frame, revision.index[stays]) for name, frame in records.items()}
+
+
+def pass_on_claims(attempt: Attempt, animals: "pd.Series[Any]") -> None:
+    """Sources still give a sighting that was split from such an animal under its id, which is now another's.
+
+    The new animal takes its place in their claims, or the file's row would pass for a new sighting.
+    """
+    if not attempt.made_anew:
+        return
+    named: set[int] = set()
+    for table in CLAIMED:
+        named |= Ledger(attempt.change, table, attempt.revisions).animals_held_out_of_sight(live=True)
+    pairs = [
+        [int(animals[label]), old]
+        for label, old in attempt.made_anew.items()
+        if old in named and label in animals
+    ]
+    if pairs:
+        attempt.change.details["made_anew"] = pairs
 
 
 def _without(attempt: Attempt, name: str, frame: pd.DataFrame, labels: "pd.Index[str]") -> pd.DataFrame:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from demogdb.formats.layouts.labels import loose_ids
 from demogdb.ingest.attempt import REUSED_TAG, Attempt, expected_rows
-from demogdb.ingest.departed import without_departed
+from demogdb.ingest.departed import pass_on_claims, without_departed
 from demogdb.ingest.lineage import tables_of
 from demogdb.ingest.merging import join_animals
 from demogdb.ingest.returning import as_exported
@@ -56,6 +56,7 @@ def identify(attempt: Attempt, records: dict[str, pd.DataFrame]) -> tuple[dict[s
             content=unknown["label"].map(individuals.drop_duplicates("id").set_index("id")["content"])
         )
     animals = pd.concat([animals, _create(attempt, unknown)])
+    pass_on_claims(attempt, animals)
     attempt.counts["animals_added"] += len(unknown)
     attempt.new_animals += unknown["label"].tolist()
     attempt.counts["animals_matched"] += len(set(known))

@@ -39,21 +39,24 @@ class Ledger:
         self.write(claims.WITHDRAWS, holders["record"], source=holders["source"])
 
     @cached_property
+    def _joining(self) -> list[dict[str, Any]]:
+        texts = self.revisions["summary"][self.standing]
+        return [json.loads(text) for text in texts if '"merge' in text or '"made_anew' in text]
+
+    @property
     def merged_into(self) -> dict[int, int]:
         """A claim names an animal as it was then."""
-        summaries = [
-            json.loads(text) for text in self.revisions["summary"][self.standing] if '"merge' in text
-        ]
         final: dict[int, int] = {}
-        for summary in reversed([*summaries, self.change.details]):
+        for summary in reversed([*self._joining, self.change.details]):
             one = [(summary["kept"], summary["merged"])] if "merged" in summary else []
-            for kept, merged in reversed([*one, *summary.get("merges", [])]):
+            for kept, merged in reversed([*one, *summary.get("made_anew", []), *summary.get("merges", [])]):
                 final[merged] = final.get(kept, kept)
         return final
 
     def _as_named_now(self, frame: pd.DataFrame) -> pd.DataFrame:
-        names = [name for name in self.table.info["animals"] if name in frame and self.merged_into]
-        return frame.assign(**{name: frame[name].map(lambda n: self.merged_into.get(n, n)) for name in names})
+        now = self.merged_into
+        names = [name for name in self.table.info["animals"] if name in frame and now]
+        return frame.assign(**{name: frame[name].map(lambda n: now.get(n, n)) for name in names})
 
     def versions(self, records: Any) -> pd.DataFrame:
         """Every row that these records have had, oldest first."""
@@ -138,9 +141,11 @@ class Ledger:
         self.change.add(self.table, added)
         return retired, added
 
-    def animals_held_out_of_sight(self) -> set[int]:
-        """Those that a source names in a record which has since been corrected or retired."""
+    def animals_held_out_of_sight(self, *, live: bool = False) -> set[int]:
+        """Those that a source names in a record which has since been corrected or, unless `live`, retired."""
         holders = self.claims.holders(self.claims.irregular) if self.table.info["animals"] else pd.DataFrame()
+        if live and len(holders):
+            holders = holders[~holders["record"].isin(self.claims.removed(holders["record"].unique()))]
         if holders.empty:
             return set()
         each = self.each_claim(holders, self.versions(holders["record"].unique()))

@@ -42,3 +42,14 @@ def test_a_merged_animal_gets_its_id_back(db):
 def test_what_cannot_be_split_says_why(db, cli, new, records, status, told):
     db.import_file("sightings", SEEN, "p")
     assert told in cli("animal", "split", "D1", new, "--records", records, "-p", "p", status=status).stderr
+
+
+def test_a_split_stands_when_the_animal_has_left_and_is_made_anew(db, write):
+    first = "id,date\nD,2010-01-09\nB,2010-01-20\n"
+    db.import_file("sightings", write(first, "u.csv"), "p")
+    db.split("D", "X", "p", records=db.records("sightings", "p").query("id == 'D'")["record"])
+    db.import_file("sightings", write("id,date\nD,2012-01-30", "t.csv"), "p")
+    db.move_animal("D", "far", "p")
+    db.import_file("sightings", write("id,date\nD,2010-01-09\nD,2013-01-01", "v.csv"), "p")
+    found = db.records("sightings", "p")
+    assert sorted(zip(found["id"], found["season"], strict=True)) == [("B", 2010), ("D", 2013), ("X", 2010)]
