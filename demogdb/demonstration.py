@@ -48,8 +48,9 @@ def _bay(database: Database, seeds: Path) -> None:
     """From a photo-ID catalogue to lambda and what can be lost, with no rate supplied by hand."""
     name = "simulated-bay"
     database.set_population(name, species="Simulated whale, by photo-ID")
-    for layout in ("individuals", "sightings", "removals"):
+    for layout in ("individuals", "sightings"):
         database.import_file(layout, seeds / "bay" / f"{layout}.csv", name)
+    database.import_file("removals", seeds / "bay_removals.csv", name)
     growth = database.estimate("life-cycle", name).number
     size = database.estimate("abundance", name, auto=True).number
     database.estimate("pbr", name, abundance_run=size, rmax=0.04, recovery_factor=0.5)
