@@ -10,6 +10,7 @@ from demogdb.analyses.headlines import QUANTITIES, Offer, offering
 from demogdb.analyses.stock_size import SurveyedSettings, gather_stock, stock_of
 from demogdb.common.result import Result
 from demogdb.errors import NotEstimableError, UsageError
+from demogdb.estimators.assessment.losses import OF_DEATHS
 from demogdb.estimators.assessment.pbr import CETACEAN_RMAX, check_policy, potential_biological_removal
 from demogdb.query.removals import human_caused_deaths, seasons_recorded
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from demogdb.query.records import Records
 
 
-_OF_DEATHS = {name: QUANTITIES[name] for name in ("mortality", "mortality_to_pbr")}
+_DEATH_LABELS = {name: QUANTITIES[name] for name in OF_DEATHS}
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _offers(result: Result, _settings: PbrSettings) -> Iterator[Offer]:
     yield from offering(result, "pbr", "pbr", label, season=season, first_season=season)
     if "deaths_by_season" in result.tables:
         first, last = map(int, result.tables["deaths_by_season"]["season"].iloc[[0, -1]])
-        for name, title in _OF_DEATHS.items():
+        for name, title in _DEATH_LABELS.items():
             yield from offering(
                 result, name, name, f"{title}, {first}-{last}", first_season=first, season=last
             )
@@ -112,11 +113,11 @@ ANALYSIS = Analysis(
     labels={
         "pbr": "Potential biological removal (animals a year)",
         "nmin": "Minimum abundance (Nmin)",
-        **_OF_DEATHS,
+        **_DEATH_LABELS,
     },
     headline=("pbr", "nmin"),
     offers=_offers,
-    quantities=("pbr", *_OF_DEATHS),
+    quantities=("pbr", *OF_DEATHS),
     charts=(
         Chart(
             "Deaths caused by people, and the limit",

@@ -9,6 +9,7 @@ import pandas as pd
 from demogdb.common.cautions import Caution
 from demogdb.common.spans import listed
 from demogdb.errors import UsageError
+from demogdb.estimators.assessment.losses import OF_DEATHS
 from demogdb.query.records import Records
 from demogdb.store import schema
 
@@ -72,8 +73,7 @@ def _kinds(causes: "pd.Series[str]") -> "pd.Series[str]":
 def _dated(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
     if undated := rows.loc[rows["season"].isna(), "count"].sum():
         message = f"Human-caused deaths with no single season are left out ({undated:g})."
-        of_deaths = ("mortality", "mortality_to_pbr")
-        records.note(Caution("undated-deaths", "doubtful", message, "Give each its season.", of_deaths))
+        records.note(Caution("undated-deaths", "doubtful", message, "Give each its season.", OF_DEATHS))
     return rows.dropna(subset="season").astype({"season": "int64"})
 
 

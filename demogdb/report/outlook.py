@@ -8,15 +8,11 @@ import numpy as np
 
 from demogdb.common.result import Z_95, Estimate
 from demogdb.estimators.core import tuning
-from demogdb.estimators.core.trajectory import Trajectory
+from demogdb.estimators.core.trajectory import PROBABLE_DECLINE, PROBABLE_GROWTH, Trajectory
 from demogdb.report import wording
 from demogdb.report.headlines import GROWTH_THAT_MATTERS, Line
 
 Direction = Literal["growing", "declining", "level", "unknown"]
-
-# Standard errors from no change, past which a direction is probable: at 90% for a decline, and at 95% for
-# growth, since a protected population that is wrongly called growing pays the higher price.
-_PROBABLE_DECLINE, _PROBABLE_GROWTH = 1.2816, 1.6449
 
 
 @dataclass(frozen=True)
@@ -78,7 +74,7 @@ def direction_of(rate: Estimate) -> tuple[Direction, bool]:
     if slight and lower >= 1 - tuning.LEVEL and upper <= 1 + tuning.LEVEL:
         return "level", False
     margin = value - lower if value > 1 else upper - value
-    if abs(value - 1) * Z_95 < (_PROBABLE_GROWTH if value > 1 else _PROBABLE_DECLINE) * margin:
+    if abs(value - 1) * Z_95 < (PROBABLE_GROWTH if value > 1 else PROBABLE_DECLINE) * margin:
         return "unknown", False
     return "growing" if value > 1 else "declining", lower <= 1 <= upper
 

@@ -11,6 +11,7 @@ from demogdb.errors import UsageError
 from demogdb.estimators.assessment.losses import recent_losses
 from demogdb.estimators.assessment.stock import Stock
 from demogdb.estimators.core import tuning
+from demogdb.estimators.core.trajectory import PROBABLE_DECLINE
 
 CETACEAN_RMAX, SEAL_RMAX = 0.04, 0.12
 # The normal deviate of the 20th percentile, rounded as in the published formula.
@@ -24,7 +25,7 @@ MOST_YEARS_OLD = 8
 # A judgement: past this CV, the 95% interval of the abundance spans a factor of over 15.
 _VAGUE_CV = 0.8
 _USUAL_FACTOR = 0.5
-_Z_90, _SLIGHT_FALL = 1.2816, 0.002
+_SLIGHT_FALL = 0.002
 _OF_THE_POLICY = ("pbr", "mortality_to_pbr")
 OF_THE_LIMIT = (*_OF_THE_POLICY, "nmin")
 _ASSUMPTIONS = [
@@ -97,8 +98,8 @@ def potential_biological_removal(
         "nmin": nmin,
         "rmax": growth,
         "recovery_factor": factor,
+        "pbr": removal,
     }
-    terms |= {"pbr": removal}
     if stock.season is not None:
         terms |= {"surveyed": stock.season, "season": stock.season + years}
         terms |= {"projected": then.number, "projected_cv": then.cv}
@@ -129,8 +130,8 @@ def contradictions(recovery_factor: float, growth: Estimate | None) -> list[Caut
     """A factor above the usual one is for a stock that is known to be at its best or to be growing."""
     if growth is None or growth.value is None or recovery_factor <= _USUAL_FACTOR:
         return []
-    # As for a report's "probably declining": nine chances in ten.
-    if 1 - growth.value <= max(_Z_90 / Z_95 * ((growth.upper or growth.value) - growth.value), _SLIGHT_FALL):
+    margin = (growth.upper or growth.value) - growth.value
+    if 1 - growth.value <= max(PROBABLE_DECLINE / Z_95 * margin, _SLIGHT_FALL):
         return []
     message = (
         f"A recovery factor of {recovery_factor:g} suits a stock that is thriving, but numbers have been "

@@ -9,12 +9,11 @@ from demogdb.common.result import Estimate, Floats, Result
 from demogdb.errors import NotEstimableError
 from demogdb.estimators.core import tuning
 from demogdb.estimators.core.accounts import Accounts, Shapes
-from demogdb.estimators.core.trajectory import RandomWalk, Trajectory
+from demogdb.estimators.core.trajectory import FLAT_LEVEL, RandomWalk, Trajectory
 from demogdb.estimators.trend import trend
 from demogdb.estimators.trend.counts import FEWEST_SEASONS, read_counts
 from demogdb.estimators.trend.estimate import walk_of
 
-_FLAT_LEVEL = 1e2
 # Grids: of the variation between years about its prior, and of any error that the surveys do not state.
 _DEVIATES, _ERRORS = np.linspace(-3, 3, 13), np.geomspace(0.02, 0.8, 8)
 
@@ -56,7 +55,7 @@ def _change(surveys: Trajectory, unknown_error: Floats | None, ahead: int) -> tu
     unstated = np.zeros(len(surveys.logs)) if unknown_error is None else unknown_error
     deviates, errors = (x.ravel() for x in np.meshgrid(_DEVIATES, _ERRORS if unstated.any() else [0.0]))
     variation = tuning.USUAL_VARIATION * tuning.VARIATION_FACTOR**deviates
-    priors = _FLAT_LEVEL + tuning.USUAL_GROWTH**2 * np.outer(years, years)
+    priors = FLAT_LEVEL + tuning.USUAL_GROWTH**2 * np.outer(years, years)
     priors = priors + variation[:, None, None] ** 2 * np.minimum.outer(years, years)
     noises = surveys.covariance + errors[:, None, None] ** 2 * np.diag(unstated)
     noises += tuning.LEAST_ERROR**2 * np.eye(len(unstated))

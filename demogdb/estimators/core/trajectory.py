@@ -11,9 +11,12 @@ from demogdb.estimators.core.accounts import Accounts, Shapes
 from demogdb.estimators.core.averaging import Spread, mixture
 
 # Variances so large beside any log number, or yearly growth, as to be flat.
-_FLAT_LEVEL, _FLAT_DRIFT = 1e2, 1.0
+FLAT_LEVEL, _FLAT_DRIFT = 1e2, 1.0
 # Events are sought in the last seasons only, since their pairs grow with the square of this.
 _MOST_SEASONS = 50
+# Standard errors from no change, past which a direction is probable: at 90% for a decline, and at 95% for
+# growth, since a protected population that is wrongly called growing pays the higher price.
+PROBABLE_DECLINE, PROBABLE_GROWTH = 1.2816, 1.6449
 OF_GROWTH = ("realized_growth", "recent_growth", "share_of_peak")
 
 
@@ -110,7 +113,7 @@ class RandomWalk:
     def accounts(self, real: Floats, error: Floats, prior: Floats, shapes: Shapes | None = None) -> Accounts:
         years = self.times - self.times[0]
         level, line = np.append(np.ones(len(years)), 0), np.append(years - years.mean(), 1)
-        fixed = _FLAT_LEVEL * np.outer(level, level) + _FLAT_DRIFT * np.outer(line, line)
+        fixed = FLAT_LEVEL * np.outer(level, level) + _FLAT_DRIFT * np.outer(line, line)
         priors = fixed + real[:, None, None] ** 2 * np.pad(np.minimum.outer(years, years), (0, 1))
         noises = self.observed.covariance + error[:, None, None] ** 2 * np.diag(self.unknown_error)
         noises += tuning.LEAST_ERROR**2 / 100 * np.eye(len(self.unknown_error))
